@@ -1,0 +1,50 @@
+"""Turning what callers pass into clean arrays, or into an error that names the argument."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def as_floats(values: ArrayLike, name: str) -> np.ndarray:
+    """A float64 array, which may share memory with `values`."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiuO":
+            raise TypeError(f"its type is {array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def as_rows(values: ArrayLike, name: str, row_shape: tuple[int, ...], count: int | None = None) -> np.ndarray:
+    """A float64 array of shape (N, *row_shape). OpenCV's (N, 1, ...) and empty lists are understood."""
+    array = as_floats(values, name)
+    if array.shape[1:] == (1, *row_shape) or array.shape == (0,):
+        array = array.reshape(len(array), *row_shape)
+    if array.ndim == 0 or array.shape[1:] != row_shape:
+        expected = str(("N", *row_shape)).replace("'", "")
+        raise ValueError(f"{name} must have shape {expected}, not {array.shape}")
+    if count is not None and len(array) != count:
+        raise ValueError(f"{name} has {len(array)} rows, but points1 has {count}")
+    return array
+
+
+def require_finite(array: np.ndarray, name: str) -> None:
+    finite = np.isfinite(array)
+    if not finite.all():
+        raise ValueError(f"{name} holds NaN or infinity, first in row {np.argwhere(~finite)[0, 0]}")
+
+
+def as_intrinsics(values: ArrayLike, name: str) -> np.ndarray:
+    """A calibration matrix, scaled so that its last entry is one."""
+    K = as_floats(values, name)
+    if K.shape != (3, 3):
+        raise ValueError(f"{name} must have shape (3, 3), not {K.shape}")
+    require_finite(K, name)
+    if max(abs(K[1, 0]), abs(K[2, 0]), abs(K[2, 1])) > 1e-9 * abs(K[2, 2]) or K[2, 2] == 0:
+        raise ValueError(
+            f"{name} must have the form [[fx, s, cx], [0, fy, cy], [0, 0, 1]]; is it transposed?"
+        )
+    K = K / K[2, 2]
+    if K[0, 0] <= 0 or K[1, 1] <= 0:
+        raise ValueError(f"{name} must have positive focal lengths, not {K[0, 0]:g} and {K[1, 1]:g}")
+    return K

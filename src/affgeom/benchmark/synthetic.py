@@ -1,0 +1,93 @@
+"""Generated two-view scenes with exact geometry, for tests and benchmarks. Needs numpy and scipy only."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from affgeom.matches import Matches
+
+IMAGE_SIZE = (1024, 768)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Matches and their truth. `H` is that of the scene's main plane; both views share `K`."""
+
+    matches: Matches
+    inliers: np.ndarray
+    K: np.ndarray
+    R: np.ndarray
+    t: np.ndarray
+    H: np.ndarray
+
+    @property
+    def E(self) -> np.ndarray:
+        return np.cross(np.eye(3), self.t) @ self.R
+
+    @property
+    def F(self) -> np.ndarray:
+        inverse = np.linalg.inv(self.K)
+        return inverse.T @ self.E @ inverse
+
+
+def _transfer(homographies: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's image under its own homography, and the Jacobian there."""
+    image = np.einsum("nij,nj->ni", homographies[:, :, :2], points) + homographies[:, :, 2]
+    mapped = image[:, :2] / image[:, 2:]
+    jacobians = homographies[:, :2, :2] - mapped[:, :, None] * homographies[:, 2:, :2]
+    return mapped, jacobians / image[:, 2, None, None]
+
+
+def make_scene(
+    seed: int,
+    count: int = 300,
+    *,
+    inlier_ratio: float = 1.0,
+    noise: float = 0.0,
+    affine_noise: float = 0.0,
+    planar_share: float = 0.0,
+    baseline: float = 0.3,
+    focal_length: float = 900.0,
+    depth_spread: float = 0.4,
+) -> Scene:
+    """Surface patches at a depth of about one, seen by two cameras. Rows are in random order.
+
+    noise: standard deviation of all four pixel coordinates.
+    affine_noise: root mean square of the affinities' relative Frobenius error.
+    planar_share: the share of inliers on the plane of `H`; use 1 for a homography problem.
+    """
+    rng = np.random.default_rng(seed)
+    size = np.array(IMAGE_SIZE)
+    K = np.array([[focal_length, 0, (size[0] - 1) / 2], [0, focal_length, (size[1] - 1) / 2], [0, 0, 1]])
+    inverse = np.linalg.inv(K)
+
+    direction = rng.normal(size=3) * (1, 1, 0.5)
+    centre = baseline * direction / np.linalg.norm(direction)
+    target = np.array([*rng.normal(0, 100 / focal_length, 2), 1])
+    facing = Rotation.align_vectors([0, 0, 1], target - centre)[0]
+    R = (Rotation.from_rotvec([0, 0, rng.normal(0, 0.2)]) * facing).as_matrix()
+    t = -R @ centre
+
+    points1 = rng.uniform(0, size - 1, (count, 2))
+    rays = np.column_stack([points1, np.ones(count)]) @ inverse.T
+    depths = 1 + depth_spread * rng.uniform(-1, 1, count)
+    normals = np.column_stack([rng.uniform(-0.5, 0.5, (count, 2)), np.ones(count)])
+    planes = normals / (depths * np.sum(normals * rays, axis=1))[:, None]
+    main_plane = np.array([*rng.uniform(-0.4, 0.4, 2), 1])
+    planes[rng.permutation(count) < planar_share * count] = main_plane
+    points2, affinities = _transfer(K @ (R + t[:, None] * planes[:, None, :]) @ inverse, points1)
+
+    inliers = rng.permutation(count) < round(inlier_ratio * count)
+    wrong = np.count_nonzero(~inliers)
+    points2[~inliers] = rng.uniform(0, size - 1, (wrong, 2))
+    turns = Rotation.from_rotvec(np.outer(rng.uniform(-np.pi, np.pi, count), [0, 0, 1])).as_matrix()
+    affinities[~inliers] = turns[~inliers, :2, :2] * np.exp(rng.normal(0, 0.3, (wrong, 1, 2)))
+
+    magnitudes = np.linalg.norm(affinities, axis=(1, 2), keepdims=True)
+    matches = Matches(
+        points1 + rng.normal(0, noise, (count, 2)),
+        points2 + rng.normal(0, noise, (count, 2)),
+        affinities + magnitudes * rng.normal(0, affine_noise / 2, (count, 2, 2)),
+    )
+    return Scene(matches, inliers, K, R, t, K @ (R + np.outer(t, main_plane)) @ inverse)

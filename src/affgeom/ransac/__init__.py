@@ -1,0 +1,1 @@
+"""One robust loop for all problems."""

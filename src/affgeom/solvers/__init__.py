@@ -1,0 +1,1 @@
+"""Minimal solvers and model manifolds: geometry only."""
