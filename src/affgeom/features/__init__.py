@@ -1,0 +1,1 @@
+"""From images to affine frames, descriptors and matches."""
