@@ -1,9 +1,12 @@
 """Two-view geometry from point and affine correspondences."""
 
 from affgeom.matches import Matches
+from affgeom.uncertainty.solution import SolutionCovariance, solution_covariance
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Matches",
+    "SolutionCovariance",
+    "solution_covariance",
 ]

@@ -1,0 +1,185 @@
+"""The full covariance of any solution of a minimal problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from affgeom._checks import as_floats, as_intrinsics, require_finite
+from affgeom.matches import Matches
+from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY, PROBLEMS, sample_size
+from affgeom.uncertainty.coordinates import centring, match_map, model_map, transform, unit_norm_factor
+from affgeom.uncertainty.inputs import default_covariances
+from affgeom.uncertainty.jacobians import constraint_count, constraint_jacobians, rows_per_match
+from affgeom.uncertainty.manifold import tangent_basis
+
+_SINGULAR = 1e-12
+# Generous, so as to stop only a matrix of other matches, other coordinates or the other direction.
+_LARGEST_MISFIT = 0.05
+
+
+@dataclass(frozen=True)
+class SolutionCovariance:
+    """The uncertainty of a minimal solution. Everything is infinite for a singular configuration.
+
+    Attributes:
+        covariance: (9, 9), of the row-major matrix scaled to unit Frobenius norm. Its rank is the number
+            of degrees of freedom, and the condition numbers are taken within its range.
+        trace: the sum of the nine variances.
+        condition_number: the largest eigenvalue over the smallest.
+        approximate_condition_number: the trace times the trace of the inverse; never the smaller of the two.
+    """
+
+    covariance: np.ndarray
+    trace: float
+    condition_number: float
+    approximate_condition_number: float
+
+
+def solution_covariance(
+    problem: str,
+    matches: Matches,
+    matrix: ArrayLike,
+    *,
+    K1: ArrayLike | None = None,
+    K2: ArrayLike | None = None,
+    covariances: ArrayLike | None = None,
+) -> SolutionCovariance:
+    """Propagate the noise of a minimal sample to one of its solutions, whichever solver found it.
+
+    Args:
+        problem: "homography", "fundamental", "essential" or "essential-focal".
+        matches: the sample, in pixels. In the order above, either 4, 7, 5 or 6 points, or 2, 3, 2 or 2
+            affine correspondences. F leaves out the third affinity, and E the second one's last column.
+        matrix: (3, 3), at any scale. For "essential-focal" it is F, with the principal point as origin.
+        K1, K2: `matrix` relates the points K^-1 x, not pixels. Both essential problems need them; for
+            "essential-focal" they give the principal point, and their focal length is merely a unit.
+        covariances: (k, 8, 8) of each match's (x1, y1, x2, y2, a11, a12, a21, a22) in pixel units, or
+            (k, 4, 4) for points; a single matrix serves for all. By default, those from `refine_matches`
+            where it succeeded, and otherwise a typical detector's: 0.5 px, and 15 % of the affinity.
+    """
+    if problem not in PROBLEMS:
+        raise ValueError(f"problem must be one of {', '.join(PROBLEMS)}, not {problem!r}")
+    code = PROBLEMS[problem]
+    affine = _is_affine_sample(problem, matches)
+    roots = _covariance_roots(matches, affine, covariances)
+    inverse1, inverse2 = _inverse_calibrations(code, K1, K2)
+    x1, x2 = transform(inverse1, matches.points1), transform(inverse2, matches.points2)
+
+    T1, T2 = _conditioning(code, x1, x2)
+    mapping = match_map(T1 @ inverse1, T2 @ inverse2)
+    sample = np.zeros((len(matches), 8))
+    if affine:
+        sample[:, 4:] = np.reshape(matches.affinities, (-1, 4)) @ mapping[4:, 4:].T  # type: ignore[arg-type]
+    sample[:, :2], sample[:, 2:4] = transform(T1, x1), transform(T2, x2)
+    model = model_map(code, T1, T2) @ _as_model(code, matrix)
+    model /= np.linalg.norm(model)
+
+    # Conditioning scales an affinity's rows against a point's; least squares must not notice.
+    response = _response(code, affine, sample, model, affinity_weight=T1[0, 0])
+    if response is None:
+        return SolutionCovariance(np.full((9, 9), np.inf), np.inf, np.inf, np.inf)
+    outward = model_map(code, np.linalg.inv(T1), np.linalg.inv(T2))
+    factor = unit_norm_factor(outward, model, np.hstack(response @ mapping @ roots))
+    variances = np.linalg.svd(factor, compute_uv=False)[: tangent_basis(code, model).shape[1]] ** 2
+    trace = float(variances.sum())
+    if variances[-1] == 0:
+        return SolutionCovariance(factor @ factor.T, trace, np.inf, np.inf)
+    return SolutionCovariance(
+        factor @ factor.T, trace, float(variances[0] / variances[-1]), float(np.sum(trace / variances))
+    )
+
+
+def _response(
+    problem: int, affine: bool, sample: np.ndarray, model: np.ndarray, affinity_weight: float
+) -> np.ndarray | None:
+    """(k, 9, 8): the paper's -B^-1 A, match by match, with B taken in the tangent space. None if singular."""
+    count, step = constraint_count(problem, affine), rows_per_match(problem, affine)
+    by_model, by_match = np.zeros((count, 9)), np.zeros((count, 8))
+    constraint_jacobians(problem, affine, sample, model, by_model, by_match)
+    owners, kinds = np.divmod(np.arange(count), step)
+    of_points = kinds < rows_per_match(problem, False)
+
+    overdetermined = problem == HOMOGRAPHY and affine
+    misfit = np.abs(by_model @ model) / np.linalg.norm(by_model, axis=1)
+    if not overdetermined and misfit[of_points].max() > _LARGEST_MISFIT:
+        raise ValueError(
+            "matrix is no solution for these matches; is it transposed, or in other coordinates?"
+        )
+
+    weights = np.where(of_points | (not overdetermined), 1.0, affinity_weight)[:, None]
+    basis = tangent_basis(problem, model)
+    left, strengths, right = np.linalg.svd(weights * by_model @ basis, full_matrices=False)
+    if strengths[-1] <= _SINGULAR * strengths[0]:
+        return None
+    gain = -basis @ (right.T / strengths) @ (weights * left).T
+    return np.array([gain[:, owners == match] @ by_match[owners == match] for match in range(len(sample))])
+
+
+def _conditioning(problem: int, x1: np.ndarray, x2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Maps that bring the points to about unit size and leave the problem what it is."""
+    if problem == ESSENTIAL:
+        return np.eye(3), np.eye(3)
+    if problem == ESSENTIAL_FOCAL:
+        scale = np.linalg.norm([x1, x2], axis=2).mean() or 1.0
+        return (np.diag([1 / scale, 1 / scale, 1]),) * 2
+    return centring(x1), centring(x2)
+
+
+def _is_affine_sample(problem: str, matches: Matches) -> bool:
+    if not isinstance(matches, Matches):
+        raise TypeError(f"matches must be an affgeom.Matches, not {type(matches).__name__}")
+    of_points, of_affinities = (sample_size(PROBLEMS[problem], affine) for affine in (False, True))
+    affine = len(matches) == of_affinities and matches.affinities is not None
+    if not affine and len(matches) != of_points:
+        raise ValueError(
+            f"a minimal sample for {problem} has {of_points} points or {of_affinities} matches with "
+            f"affinities, but matches is {matches!r}"
+        )
+    for name in ("points1", "points2", "affinities")[: 2 + affine]:
+        require_finite(getattr(matches, name), name)
+    return affine
+
+
+def _inverse_calibrations(
+    problem: int, K1: ArrayLike | None, K2: ArrayLike | None
+) -> tuple[np.ndarray, np.ndarray]:
+    if K1 is not None and K2 is not None:
+        return np.linalg.inv(as_intrinsics(K1, "K1")), np.linalg.inv(as_intrinsics(K2, "K2"))
+    if K1 is not None or K2 is not None or problem in (ESSENTIAL, ESSENTIAL_FOCAL):
+        raise ValueError(
+            "both K1 and K2 are needed; pass the identity for points that are normalised already"
+        )
+    return np.eye(3), np.eye(3)
+
+
+def _as_model(problem: int, matrix: ArrayLike) -> np.ndarray:
+    array = as_floats(matrix, "matrix")
+    if array.shape != (3, 3):
+        raise ValueError(f"matrix must have shape (3, 3), not {array.shape}")
+    require_finite(array, "matrix")
+    if not array.any():
+        raise ValueError("matrix is all zeros")
+    array = array / np.abs(array).max()
+    if problem == ESSENTIAL:
+        strengths = np.linalg.svd(array, compute_uv=False)
+        if np.abs(strengths / strengths[0] - (1, 1, 0)).max() > _LARGEST_MISFIT:
+            raise ValueError(f"matrix is not essential: its singular values are {strengths}")
+    return array.ravel()
+
+
+def _covariance_roots(matches: Matches, affine: bool, covariances: ArrayLike | None) -> np.ndarray:
+    """(k, 8, 8): for each match an L such that L L' is its covariance."""
+    size = 8 if affine else 4
+    given = default_covariances(matches) if covariances is None else as_floats(covariances, "covariances")
+    if given.shape[-2:] not in ((8, 8), (size, size)) or given.shape[:-2] not in ((), (len(matches),)):
+        raise ValueError(f"covariances must have shape {(len(matches), size, size)}, not {given.shape}")
+    given = given[..., :size, :size]
+    require_finite(given, "covariances")
+    values, axes = np.linalg.eigh(given)
+    tolerance = 1e-6 * np.abs(given).max()
+    if values.min() < -tolerance or np.abs(given - given.swapaxes(-1, -2)).max() > tolerance:
+        raise ValueError("covariances must be symmetric and positive semi-definite")
+    roots = np.zeros((len(matches), 8, 8))
+    roots[:, :size, :size] = axes * np.sqrt(np.maximum(values, 0))[..., None, :]
+    return roots

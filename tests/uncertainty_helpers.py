@@ -1,0 +1,48 @@
+"""Exact minimal problems in the coordinates that the estimators work in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from affgeom import Matches
+from affgeom.benchmark.synthetic import make_scene
+from affgeom.solvers.problems import PROBLEMS, sample_size
+
+all_problems = pytest.mark.parametrize("problem", PROBLEMS)
+both_solvers = pytest.mark.parametrize("affine", [False, True], ids=["points", "affine"])
+
+
+@dataclass
+class Minimal:
+    matches: Matches  # in pixels
+    K: np.ndarray  # from the sample's coordinates to pixels
+    sample: np.ndarray
+    model: np.ndarray
+
+
+def unit(matrix, like=None):
+    vector = np.ravel(matrix) / np.linalg.norm(matrix)
+    return vector if like is None else vector * np.sign(vector @ np.ravel(like))
+
+
+def as_matches(sample):
+    return Matches(sample[:, :2], sample[:, 2:4], sample[:, 4:].reshape(-1, 2, 2))
+
+
+def minimal_problem(problem, affine, seed):
+    scene = make_scene(seed, sample_size(PROBLEMS[problem], affine), planar_share=problem == "homography")
+    K = scene.K.copy()
+    if problem != "essential":
+        K[0, 0] = K[1, 1] = 400
+    matches = scene.matches
+    x1, x2 = ((points - K[:2, 2]) / K[0, 0] for points in (matches.points1, matches.points2))
+    matrix = np.linalg.inv(K) @ scene.H @ K if problem == "homography" else K.T @ scene.F @ K
+    return Minimal(matches, K, np.column_stack([x1, x2, matches.affinities.reshape(-1, 4)]), unit(matrix))
+
+
+def central_differences(function, at, step=1e-6):
+    """The Jacobian, with the output's axes first."""
+    moves = step * np.eye(at.size).reshape(-1, *at.shape)
+    columns = [(function(at + move) - function(at - move)) / (2 * step) for move in moves]
+    return np.stack(columns, axis=-1)
