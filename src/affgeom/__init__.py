@@ -1,6 +1,7 @@
 """Two-view geometry from point and affine correspondences."""
 
 from affgeom.matches import Matches
+from affgeom.refinement.refine import refine_matches
 from affgeom.uncertainty.solution import SolutionCovariance, solution_covariance
 
 __version__ = "0.1.0"
@@ -8,5 +9,6 @@ __version__ = "0.1.0"
 __all__ = [
     "Matches",
     "SolutionCovariance",
+    "refine_matches",
     "solution_covariance",
 ]

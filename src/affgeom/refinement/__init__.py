@@ -1,0 +1,1 @@
+"""Symmetric least-squares matching, which refines the point and the affinity of a match from the images."""

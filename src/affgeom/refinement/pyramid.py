@@ -1,0 +1,77 @@
+"""An image at every half octave of blur, packed for the kernels, with its noise at each level."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from affgeom._jit import kernel
+from affgeom.refinement.noise import estimate_noise
+
+MARGIN = 2  # replicated pixels around each level, as far as bicubic interpolation reaches
+
+_SMALLEST_SIDE = 16
+_HALF_OCTAVE_TAPS = np.array([1, 2, 1], np.float32) / 4
+_OCTAVE_TAPS = np.array([1, 4, 6, 4, 1], np.float32) / 16  # those of cv2.pyrDown
+
+
+class Pyramid(NamedTuple):
+    """Level `l` suits samples 2**(l / 2) pixels apart. Its pixel `i` lies at `i * 2**(l // 2)`."""
+
+    pixels: np.ndarray  # all levels with their margins, row by row; intensities span 0 to 1
+    layout: np.ndarray  # (levels, 3): offset into `pixels`, and width and height without the margins
+    noise: np.ndarray  # variance of the original pixels by intensity
+    noise_gains: np.ndarray  # (levels,) the share of that variance left in an interpolated sample
+
+
+def build_pyramid(image: np.ndarray) -> Pyramid:
+    """The pyramid of a grey float32 image."""
+    import cv2
+
+    octaves = [cv2.normalize(image, None, 0, 1, cv2.NORM_MINMAX)]
+    while min(octaves[-1].shape) >= 2 * _SMALLEST_SIDE:
+        octaves.append(cv2.pyrDown(octaves[-1]))
+    shapes = np.repeat([octave.shape for octave in octaves], 2, axis=0)
+    offsets = np.append(0, np.cumsum(np.prod(shapes + 2 * MARGIN, axis=1)))
+    pixels = np.empty(offsets[-1], np.float32)
+    levels = [
+        level.reshape(shape + 2 * MARGIN)
+        for level, shape in zip(np.split(pixels, offsets[1:-1]), shapes, strict=True)
+    ]
+    for octave, sharp, blurred in zip(octaves, levels[::2], levels[1::2], strict=True):
+        cv2.copyMakeBorder(octave, *[MARGIN] * 4, cv2.BORDER_REPLICATE, dst=sharp)
+        cv2.sepFilter2D(sharp, -1, _HALF_OCTAVE_TAPS, _HALF_OCTAVE_TAPS, dst=blurred)
+    layout = np.ascontiguousarray(np.column_stack([offsets[:-1], shapes[:, ::-1]]), np.int64)
+    gains = np.array([_noise_gain(level) for level in range(len(levels))])
+    return Pyramid(pixels, layout, estimate_noise(octaves[0]), gains)
+
+
+@functools.cache
+def _noise_gain(level: int) -> float:
+    """The variance of a bicubic sample of this level at a random place, for unit white noise in the image."""
+    # The noise's autocorrelation along one axis, followed through each filter.
+    correlation = np.pad([1.0], 8)
+    for _ in range(level // 2):
+        correlation = np.convolve(correlation, np.convolve(_OCTAVE_TAPS, _OCTAVE_TAPS), "same")
+        correlation = np.pad(correlation[::2], 4)
+    if level % 2:
+        correlation = np.convolve(correlation, np.convolve(_HALF_OCTAVE_TAPS, _HALF_OCTAVE_TAPS), "same")
+    weights = np.array([cubic_weights(np.float32((k + 0.5) / 16)) for k in range(16)])
+    lags = np.subtract.outer(np.arange(4), np.arange(4))
+    return float(np.mean(np.sum(weights @ correlation[8 + lags] * weights, axis=1))) ** 2
+
+
+@kernel(inline=True, fastmath=True)
+def cubic_weights(t: np.float32) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    """Catmull-Rom weights of the pixels at -1, 0, 1 and 2 for a sample at t in [0, 1)."""
+    rest = np.float32(1) - t
+    bend = np.float32(0.5) * t * rest
+    before, after = -bend * rest, -bend * t
+    return before, rest - before - before + after, t - after - after + before, after
+
+
+@kernel
+def level_for(pyramid: Pyramid, spacing: float) -> int:
+    """The level that suits samples this many pixels apart."""
+    return min(int(2 * math.log2(max(spacing, 1.0)) + 0.5), len(pyramid.layout) - 1)

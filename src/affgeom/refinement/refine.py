@@ -1,0 +1,119 @@
+"""The front door of refinement: check the input, size the windows, and share out the matches."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from affgeom._checks import require_finite
+from affgeom.features.images import Image, read_grey
+from affgeom.matches import Matches
+from affgeom.refinement.guess import affinities_from_neighbours, search_similarities
+from affgeom.refinement.least_squares import SMALLEST_WINDOW, Estimates, match_windows
+from affgeom.refinement.pyramid import Pyramid, build_pyramid
+
+WINDOW_PER_SCALE = 7
+WINDOW_BOUNDS = 25, 90
+DEFAULT_WINDOW = 30
+
+_ROWS_PER_TASK = 256
+
+
+def refine_matches(
+    image1: Image, image2: Image, matches: Matches, *, window: float | None = None, threads: int | None = None
+) -> Matches:
+    """Improve each match's affinity and second point by symmetric least-squares matching.
+
+    Args:
+        image1, image2: arrays or paths, at the size at which they were matched.
+        matches: their affinities are the starting values. Without any, those come from the neighbouring
+            matches, or else from a search over rotation and scale.
+        window: the window's side in pixels, in the image that shows the surface smaller. By default it is
+            7 times the keypoint's scale, within 25 to 90, and 30 for matches without scales.
+        threads: all cores by default. The result does not depend on it.
+
+    Returns:
+        The matches in the same order and with the same `points1`, plus `refined`, `covariances` and
+        `variance_factors`. A match at the border, without texture, or whose windows do not come to agree
+        keeps its values (or its starting affinity, if it had none), and `refined` is false for it.
+    """
+    _check_arguments(matches, window, threads)
+    images = read_grey(image1), read_grey(image2)
+    count = len(matches)
+    estimates = Estimates(
+        matches.points2.copy(),
+        np.tile(np.eye(2), (count, 1, 1)) if matches.affinities is None else matches.affinities.copy(),
+        np.full((count, 6, 6), np.nan),
+        np.full(count, np.nan),
+    )
+    if count and min(*images[0].shape, *images[1].shape) > SMALLEST_WINDOW:
+        threads = threads or os.cpu_count() or 1
+        with ThreadPoolExecutor(threads) as pool:
+            apply = map if threads == 1 else pool.map
+            pyramid1, pyramid2 = apply(build_pyramid, images)
+            _refine((pyramid1, pyramid2), matches, window, estimates, apply)
+    return Matches(
+        matches.points1,
+        scores=matches.scores,
+        scales=matches.scales,
+        refined=np.isfinite(estimates.variance_factors),
+        **estimates._asdict(),
+    )
+
+
+def _check_arguments(matches: Matches, window: float | None, threads: int | None) -> None:
+    if not isinstance(matches, Matches):
+        raise TypeError(f"matches must be an affgeom.Matches, not {type(matches).__name__}")
+    for name in ("points1", "points2", "affinities", "scales"):
+        if (column := getattr(matches, name)) is not None:
+            require_finite(column, name)
+    if window is not None and not (isinstance(window, numbers.Real) and SMALLEST_WINDOW <= window < math.inf):
+        raise ValueError(f"window must be a number of pixels from {SMALLEST_WINDOW} up, not {window!r}")
+    if threads is not None and not (isinstance(threads, numbers.Integral) and threads >= 1):
+        raise ValueError(f"threads must be a positive integer or None, not {threads!r}")
+
+
+def _refine(
+    pyramids: tuple[Pyramid, Pyramid],
+    matches: Matches,
+    window: float | None,
+    estimates: Estimates,
+    apply: Callable,
+) -> None:
+    def in_parallel(task: Callable[[np.ndarray], None], rows: np.ndarray) -> None:
+        list(apply(task, np.split(rows, range(_ROWS_PER_TASK, len(rows), _ROWS_PER_TASK))))
+
+    def match(rows: np.ndarray) -> None:
+        sides = window_sides(matches.scales, estimates.affinities, window)
+        in_parallel(partial(match_windows, pyramids, matches.points1, sides, estimates), rows)
+
+    # In this order, consecutive windows overlap and find their pixels in the cache.
+    rows = np.lexsort((matches.points1[:, 0], matches.points1[:, 1] // 64))
+    if matches.affinities is not None:
+        match(rows)
+        return
+    guesses = affinities_from_neighbours(matches.points1, matches.points2)
+    guessed = np.isfinite(guesses[:, 0, 0])
+    estimates.affinities[guessed] = guesses[guessed]
+    match(rows[guessed[rows]])
+    rows = rows[np.isnan(estimates.variance_factors[rows])]
+    in_parallel(
+        partial(search_similarities, pyramids, matches.points1, matches.points2, estimates.affinities), rows
+    )
+    match(rows)
+    # The neighbours' word is worth more than a search that matching could not confirm.
+    unconfirmed = guessed & np.isnan(estimates.variance_factors)
+    estimates.affinities[unconfirmed] = guesses[unconfirmed]
+
+
+def window_sides(scales: np.ndarray | None, affinities: np.ndarray, window: float | None) -> np.ndarray:
+    """Each window's side in the image that shows the surface smaller."""
+    if window is not None or scales is None:
+        return np.full(len(affinities), window or DEFAULT_WINDOW, float)
+    with np.errstate(all="ignore"):  # absurd affinities are flagged later
+        zoom = np.sqrt(np.abs(np.linalg.det(affinities)))
+        return np.clip(WINDOW_PER_SCALE * scales * np.minimum(zoom, 1), *WINDOW_BOUNDS)
