@@ -166,7 +166,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _separates(separator: str, line: str) -> bool:
     cells, words = _split(line, separator), _split(line, _WHITESPACE)
-    if separator == "," and len(words) > 1 and all(is_numeral(word) for word in words if "," in word):
+    commas_in_numbers = all(is_numeral(word) and word[-1] != "," for word in words if "," in word)
+    if separator == "," and len(words) > 1 and commas_in_numbers:
         return False  # decimal commas between spaces
     if separator == "\t" and any(" " in cell and all(map(is_numeral, cell.split())) for cell in cells):
         return False  # tabs and spaces mixed, as in a matrix aligned by hand
