@@ -243,7 +243,13 @@ def _drop_empty_columns(rows: Sequence[list[str]]) -> None:
 
 
 def parse_table(
-    text: str, path: PathLike, *, names: Iterable[str] = (), ragged: bool = False, max_rows: int = MAX_ROWS
+    text: str,
+    path: PathLike,
+    *,
+    names: Iterable[str] = (),
+    ragged: bool = False,
+    single_column: bool = False,
+    max_rows: int = MAX_ROWS,
 ) -> Table:
     """`read_table` for text that is already decoded; `path` is for messages."""
     too_long = ValueError(f"{path} has more than the limit of {max_rows:,} rows")
@@ -256,6 +262,8 @@ def parse_table(
         raise too_long
 
     separator = declared[1] if declared else _find_separator([lines[n] for n in numbers[:_SAMPLED_ROWS]])
+    if single_column and not all(lines[number].rstrip().endswith(separator) for number in numbers):
+        separator = ";"
     rows = [_split(lines[number], separator) for number in numbers]
     above = range(min(numbers[0], _SAMPLED_ROWS) if numbers else _SAMPLED_ROWS)
     comments = [_split(lines[number].lstrip("# \t"), separator) for number in above if number in lines]
@@ -286,7 +294,12 @@ def _squared(table: Table, ragged: bool) -> Table:
 
 
 def read_table(
-    path: PathLike, *, names: Iterable[str] = (), ragged: bool = False, max_rows: int = MAX_ROWS
+    path: PathLike,
+    *,
+    names: Iterable[str] = (),
+    ragged: bool = False,
+    single_column: bool = False,
+    max_rows: int = MAX_ROWS,
 ) -> Table:
     """Cells separated by spaces, tabs, commas, semicolons or bars, quoted or not.
 
@@ -294,8 +307,10 @@ def read_table(
 
     names: column names that the caller knows. They mark the header, even in a comment or above text.
     ragged: rows may differ in length.
+    single_column: spaces and commas belong to the one cell of a row.
     """
-    return parse_table(_decode(path, MAX_BYTES), path, names=names, ragged=ragged, max_rows=max_rows)
+    text = _decode(path, MAX_BYTES)
+    return parse_table(text, path, names=names, ragged=ragged, single_column=single_column, max_rows=max_rows)
 
 
 def read_matrix(path: PathLike, shape: tuple[int, int]) -> np.ndarray:

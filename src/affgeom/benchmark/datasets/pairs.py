@@ -1,0 +1,132 @@
+"""Views and pairs. The first pixel's centre is (0, 0); x2 ~ H x1; x2' F x1 = 0; X2 = R X1 + t."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from affgeom.benchmark.datasets.lens import propagate, undistort_points
+from affgeom.features.headers import declared_size
+from affgeom.features.images import read_grey
+from affgeom.matches import Matches
+
+Size = tuple[int, int]
+
+
+def stored_size(path: Path) -> Size:
+    """An image file's width and height."""
+    try:
+        return declared_size(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"cannot read the image {path}: {error}") from None
+
+
+def resizing(old: Size, new: Size) -> np.ndarray:
+    """The 3x3 map of pixel coordinates when an image is resized: its edges stay, not its first pixel."""
+    x, y = new[0] / old[0], new[1] / old[1]
+    return np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
+
+
+def essential_matrix(R: np.ndarray, t: np.ndarray) -> np.ndarray:
+    return np.cross(np.eye(3), t) @ R
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """An image at a working size, to which `K` refers. `distortion` is in OpenCV's order."""
+
+    path: Path
+    size: Size
+    K: np.ndarray | None = None
+    distortion: tuple[float, ...] = ()
+
+    def read(self) -> np.ndarray:
+        """Grey float32 pixels at the working size. Calibrations ignore EXIF orientation, and so does this."""
+        import cv2
+
+        grey = read_grey(self.path, exif_orientation=False)
+        return (
+            grey
+            if grey.shape[::-1] == self.size
+            else cv2.resize(grey, self.size, interpolation=cv2.INTER_AREA)
+        )
+
+    def resized(self, size: Size) -> "View":
+        return replace(self, size=size, K=None if self.K is None else resizing(self.size, size) @ self.K)
+
+    def reduced(self, max_side: int | None) -> "View":
+        """The view with no side longer than `max_side`."""
+        if max_side is None or max(self.size) <= max_side:
+            return self
+        width, height = (max(1, round(side * max_side / max(self.size))) for side in self.size)
+        return self.resized((width, height))
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """Two views and their truth: `H`; or `F`, with `R` and `t` if the views are calibrated.
+
+    `F` is derived when a pose is given. The truth holds for undistorted pixels.
+
+    name: unique within the data set, and safe as a file name.
+    rendered: the images were computed, and not taken by a camera.
+    protocol: how the pair was chosen: "fm-bench" (its own list), "rebuilt" (by its rules), or "listed".
+    """
+
+    dataset: str
+    scene: str
+    name: str
+    view1: View
+    view2: View
+    H: np.ndarray | None = None
+    F: np.ndarray | None = None
+    R: np.ndarray | None = None
+    t: np.ndarray | None = None
+    rendered: bool = False
+    protocol: str = "listed"
+
+    def __post_init__(self) -> None:
+        E, K1, K2 = self.E, self.K1, self.K2
+        if self.F is None and E is not None and K1 is not None and K2 is not None and E.any():
+            F = np.linalg.inv(K2).T @ E @ np.linalg.inv(K1)
+            object.__setattr__(self, "F", F / np.linalg.norm(F))
+        if self.H is None and self.F is None:
+            raise ValueError(f"the pair {self.name} needs H, F, or both K with R and a t that is not zero")
+
+    @property
+    def K1(self) -> np.ndarray | None:
+        return self.view1.K
+
+    @property
+    def K2(self) -> np.ndarray | None:
+        return self.view2.K
+
+    @property
+    def E(self) -> np.ndarray | None:
+        return None if self.R is None or self.t is None else essential_matrix(self.R, self.t)
+
+    def reduced(self, max_side: int | None) -> "Pair":
+        """The pair with no image side longer than `max_side`, and its truth for that size."""
+        view1, view2 = self.view1.reduced(max_side), self.view2.reduced(max_side)
+        back1, back2 = resizing(view1.size, self.view1.size), resizing(view2.size, self.view2.size)
+        H = None if self.H is None else np.linalg.solve(back2, self.H @ back1)
+        return replace(
+            self, view1=view1, view2=view2, H=H, F=None if self.F is None else back2.T @ self.F @ back1
+        )
+
+    def undistort(self, matches: Matches) -> Matches:
+        """The matches as pinhole cameras with the same K would give them, in the same order."""
+        if not any(self.view1.distortion + self.view2.distortion):
+            return matches
+        points1, jacobians1 = undistort_points(matches.points1, self.K1, self.view1.distortion)
+        points2, jacobians2 = undistort_points(matches.points2, self.K2, self.view2.distortion)
+        inverses1 = np.linalg.inv(jacobians1)
+        affinities, scales, covariances = matches.affinities, matches.scales, matches.covariances
+        return replace(
+            matches,
+            points1=points1,
+            points2=points2,
+            affinities=None if affinities is None else jacobians2 @ affinities @ inverses1,
+            scales=None if scales is None else scales * np.sqrt(np.linalg.det(jacobians1)),
+            covariances=None if covariances is None else propagate(covariances, inverses1, jacobians2),
+        )

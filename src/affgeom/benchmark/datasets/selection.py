@@ -1,0 +1,126 @@
+"""Choosing a data set's pairs: from its own list, or from posed images by FM-Bench's protocol."""
+
+import functools
+import itertools
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from affgeom.benchmark.datasets.layout import Dataset, PosedScene, Shot, pair_name
+from affgeom.benchmark.datasets.pairs import Pair, View
+from affgeom.benchmark.datasets.screening import SiftMatcher
+
+MAX_INTERVAL = 1.05  # "one second", with room for the jitter of frames that are nominally that far apart
+MIN_INLIERS = 21
+
+
+def _keys(names: Sequence[str], seed: int) -> np.ndarray:
+    return np.array([zlib.crc32(f"{seed}/{name}".encode(errors="replace")) for name in names], np.uint64)
+
+
+def _scramble(keys: np.ndarray) -> np.ndarray:
+    """SplitMix64's finaliser."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
+    return keys ^ (keys >> np.uint64(31))
+
+
+def _candidates(scene: PosedScene) -> tuple[np.ndarray, np.ndarray]:
+    count = len(scene.shots)
+    if scene.times is None:
+        return np.triu_indices(count, 1)
+    partners = np.searchsorted(scene.times, scene.times + MAX_INTERVAL, "right") - np.arange(count) - 1
+    first = np.repeat(np.arange(count), partners)
+    return first, first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)
+
+
+def shuffled_candidates(scenes: Sequence[PosedScene], seed: int) -> Iterator[tuple[str, Shot, Shot]]:
+    """All candidates of all scenes in a random order.
+
+    A candidate's place comes from a hash of its names, so it does not depend on which other images are on
+    disk. A download can therefore fetch the first candidates' images alone, and still give the same pairs.
+    """
+    shots = [(scene.name, shot) for scene in scenes for shot in scene.shots]
+    keys = _keys([f"{scene}/{shot.name}" for scene, shot in shots], seed)
+    offsets = np.cumsum([0, *(len(scene.shots) for scene in scenes)])
+    indices = [np.add(_candidates(scene), offset) for scene, offset in zip(scenes, offsets, strict=False)]
+    first, second = np.concatenate([np.empty((2, 0), int), *indices], axis=1)
+    for row in np.argsort(_scramble(keys[first] << np.uint64(32) | keys[second]), kind="stable"):
+        yield *shots[first[row]], shots[second[row]][1]
+
+
+def posed_pair(
+    dataset: str, scene: str, first: Shot, second: Shot, view: Callable[[Shot], View]
+) -> Pair | None:
+    """None if the camera has not moved, since there is then no epipolar geometry."""
+    R = second.R @ first.R.T
+    t = second.t - R @ first.t
+    if np.linalg.norm(t) <= 1e-12 * np.linalg.norm(first.t):
+        return None
+    name = pair_name(scene, first.name, second.name)
+    return Pair(dataset, scene, name, view(first), view(second), R=R, t=t, protocol="rebuilt")
+
+
+def _read_scenes(dataset: Dataset) -> tuple[list[Pair], list[PosedScene]]:
+    listed: list[Pair] = []
+    posed: list[PosedScene] = []
+    origins: dict[str, object] = {}
+    for folder, layout in dataset.scenes.items():
+        content = layout.read(folder)
+        if isinstance(content, PosedScene):
+            posed.append(content)
+            names = {content.name}
+        else:
+            listed += content
+            names = {pair.scene for pair in content}
+        for name in names:
+            if origins.setdefault(name, folder) != folder:
+                raise ValueError(
+                    f"{origins[name]} and {folder} both hold the scene {name}; move or rename one"
+                )
+    return listed, posed
+
+
+def build_pairs(
+    dataset: Dataset,
+    count: int | None = 1000,
+    seed: int = 0,
+    *,
+    max_per_scene: int | None = None,
+    min_inliers: int = MIN_INLIERS,
+    min_baseline: float = 0.0,
+) -> list[Pair]:
+    """Up to `count` pairs, drawn at random and then sorted by name. A larger count only adds pairs.
+
+    A data set with its own list gives pairs of that list. Otherwise candidates are a video's frames up to
+    a second apart, or any two photographs, and must have `min_inliers` SIFT matches that obey the truth
+    (0 skips this test) and camera centres `min_baseline` apart, in the data set's unit.
+    """
+    listed, posed = _read_scenes(dataset)
+    taken: Counter[str] = Counter()
+
+    def has_room(scene: str) -> bool:
+        return max_per_scene is None or taken[scene] < max_per_scene
+
+    def acceptable() -> Iterator[Pair]:
+        order = np.argsort(_scramble(_keys([pair.name for pair in listed], seed)), kind="stable")
+        yield from (listed[row] for row in order if has_room(listed[row].scene))
+        view, matcher = functools.cache(Shot.view), SiftMatcher()
+        for scene, first, second in shuffled_candidates(posed, seed):
+            pair = posed_pair(dataset.name, scene, first, second, view) if has_room(scene) else None
+            is_apart = pair is not None and pair.t is not None and np.linalg.norm(pair.t) >= min_baseline
+            if pair and is_apart and (min_inliers <= 0 or matcher.count_inliers(pair) >= min_inliers):
+                yield pair
+
+    pairs = []
+    for pair in itertools.islice(acceptable(), count):
+        taken[pair.scene] += 1
+        pairs.append(pair)
+    if not pairs:
+        raise ValueError(
+            f"{dataset.name} gives no pair: in {next(iter(dataset.scenes))}, no two images have a pose, "
+            f"lie close enough, and share {min_inliers} matches that obey it"
+        )
+    return sorted(pairs, key=lambda pair: pair.name)
