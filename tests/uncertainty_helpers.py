@@ -7,7 +7,8 @@ import pytest
 
 from affgeom import Matches
 from affgeom.benchmark.synthetic import make_scene
-from affgeom.solvers.problems import PROBLEMS, sample_size
+from affgeom.solvers.dispatch import solve_minimal
+from affgeom.solvers.problems import MAX_MODELS, PROBLEMS, sample_size
 
 all_problems = pytest.mark.parametrize("problem", PROBLEMS)
 both_solvers = pytest.mark.parametrize("affine", [False, True], ids=["points", "affine"])
@@ -39,6 +40,12 @@ def minimal_problem(problem, affine, seed):
     x1, x2 = ((points - K[:2, 2]) / K[0, 0] for points in (matches.points1, matches.points2))
     matrix = np.linalg.inv(K) @ scene.H @ K if problem == "homography" else K.T @ scene.F @ K
     return Minimal(matches, K, np.column_stack([x1, x2, matches.affinities.reshape(-1, 4)]), unit(matrix))
+
+
+def nearest_solution(problem, affine, sample, model):
+    models = np.zeros((MAX_MODELS, 9))
+    count = solve_minimal(PROBLEMS[problem], affine, False, sample, models)
+    return unit(models[np.argmax(np.abs(models[:count] @ model))], like=model)
 
 
 def central_differences(function, at, step=1e-6):

@@ -1,7 +1,7 @@
 """Analytic Jacobians of the constraints g(y, model) = 0 that correspondences y put on a model.
 
 Every g is linear in the model, so dg/dmodel is also the system that the minimal solvers solve. Rows come
-in the solvers' order: correspondence by correspondence, the point's rows and then the affinity's.
+correspondence by correspondence, the point's rows and then the affinity's.
 """
 
 import numpy as np

@@ -2,38 +2,31 @@
 
 import numpy as np
 
-from affgeom._jit import kernel, stack_zeros
+from affgeom._jit import kernel
+from affgeom.solvers.linalg import cofactors, copy
 from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY, degrees_of_freedom
 
-_NEXT = (1, 2, 0, 1)
-
 
 @kernel(inline=True)
-def _longest_column(matrix: np.ndarray) -> int:
-    longest, length = 0, 0.0
+def _longest_column(matrix: np.ndarray) -> tuple[float, float, float]:
+    best, longest = 0, 0.0
     for j in range(3):
-        candidate = matrix[j] * matrix[j] + matrix[3 + j] * matrix[3 + j] + matrix[6 + j] * matrix[6 + j]
-        if candidate > length:
-            longest, length = j, candidate
-    return longest
+        length = abs(matrix[j]) + abs(matrix[3 + j]) + abs(matrix[6 + j])
+        if length > longest:
+            best, longest = j, length
+    return matrix[best], matrix[3 + best], matrix[6 + best]
 
 
 @kernel(inline=True)
-def _equal_singular_values(E: np.ndarray, cofactors: np.ndarray, normals: np.ndarray) -> None:
+def _equal_singular_values(E: np.ndarray, normals: np.ndarray) -> None:
     """Rows 2 and 3: two combinations of the nine trace constraints that are independent for every E.
 
     For orthogonal u, v of E's column space they are the gradients of |E'u|^2/|u|^2 - |E'v|^2/|v|^2
     and of u'E E'v. Any fixed two of the nine vanish for some motions.
     """
-    a, b = _longest_column(E), _longest_column(cofactors)
-    u, v = stack_zeros(3), stack_zeros(3)
-    uu = vv = 0.0
-    for i in range(3):
-        j, k = 3 * _NEXT[i], 3 * _NEXT[i + 1]
-        u[i] = E[3 * i + a]
-        v[i] = cofactors[j + b] * E[k + a] - cofactors[k + b] * E[j + a]
-        uu += u[i] * u[i]
-        vv += v[i] * v[i]
+    u, t = _longest_column(E), _longest_column(normals[1])
+    v = (t[1] * u[2] - t[2] * u[1], t[2] * u[0] - t[0] * u[2], t[0] * u[1] - t[1] * u[0])
+    uu, vv = u[0] * u[0] + u[1] * u[1] + u[2] * u[2], v[0] * v[0] + v[1] * v[1] + v[2] * v[2]
     for j in range(3):
         p = u[0] * E[j] + u[1] * E[3 + j] + u[2] * E[6 + j]
         q = v[0] * E[j] + v[1] * E[3 + j] + v[2] * E[6 + j]
@@ -66,19 +59,11 @@ def _shared_focal_length(F: np.ndarray, normal: np.ndarray) -> None:
 @kernel
 def manifold_normals(problem: int, model: np.ndarray, normals: np.ndarray) -> None:
     """Fill 9 - degrees_of_freedom rows with dh/dmodel: the norm, the determinant, then the problem's own."""
-    for i in range(9):
-        normals[0, i] = model[i]
-    if problem == HOMOGRAPHY:
-        return
-    for i in range(3):
-        below, above = 3 * _NEXT[i], 3 * _NEXT[i + 1]
-        for j in range(3):
-            right, left = _NEXT[j], _NEXT[j + 1]
-            normals[1, 3 * i + j] = (
-                model[below + right] * model[above + left] - model[below + left] * model[above + right]
-            )
+    copy(model, normals[0])
+    if problem != HOMOGRAPHY:
+        cofactors(model, normals[1])
     if problem == ESSENTIAL:
-        _equal_singular_values(model, normals[1], normals)
+        _equal_singular_values(model, normals)
     elif problem == ESSENTIAL_FOCAL:
         _shared_focal_length(model, normals[2])
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
+from affgeom.solvers.homography_2ac import AFFINE_ROW_WEIGHT
+from affgeom.solvers.linalg import copy, dot
 from affgeom.solvers.problems import degrees_of_freedom
 from affgeom.uncertainty.jacobians import (
     MAX_CONSTRAINTS,
@@ -21,18 +23,18 @@ _SMALLEST_PIVOT = 1e-13
 
 @kernel(fastmath=True)
 def _normal_equations(by_model: np.ndarray, model: np.ndarray, system: np.ndarray) -> None:
-    """[B'B + m m' | B'] for the least-squares null vector m of twelve rows, B acting only across m."""
+    """[B'W B + m m' | B'W] for the homography m that `homography_2ac` fits, B acting only across m."""
     for row in range(MAX_CONSTRAINTS):
-        residual = 0.0
+        weight = 1.0 if row % 6 < 2 else AFFINE_ROW_WEIGHT**2
+        residual = dot(by_model[row], model)
         for i in range(9):
-            residual += by_model[row, i] * model[i]
-        for i in range(9):
-            system[i, 9 + row] = by_model[row, i] - residual * model[i]
+            by_model[row, i] -= residual * model[i]
+            system[i, 9 + row] = weight * by_model[row, i]
     for i in range(9):
         for j in range(i + 1):
             total = model[i] * model[j]
-            for column in range(9, _WIDTH):
-                total += system[i, column] * system[j, column]
+            for row in range(MAX_CONSTRAINTS):
+                total += system[i, 9 + row] * by_model[row, j]
             system[i, j] = system[j, i] = total
 
 
@@ -91,8 +93,7 @@ def covariance_trace(
         manifold_normals(problem, model, system)
         for row in range(count):
             system[8 - row, 9 + row] = 1.0
-            for i in range(9):
-                system[8 - row, i] = by_model[row, i]
+            copy(by_model[row], system[8 - row])
     response = stack_zeros((MAX_CONSTRAINTS, 9))  # the model's move for a unit change of each constraint
     if not _solve(system, response):
         return math.inf
@@ -102,10 +103,8 @@ def covariance_trace(
     for row in range(count):
         match = row // step
         for other in range(match * step, row + 1):
-            covariance = overlap = 0.0
+            covariance = 0.0
             for i in range(8 if affine else 4):
                 covariance += by_match[row, i] * variances[match, i] * by_match[other, i]
-            for i in range(9):
-                overlap += response[row, i] * response[other, i]
-            trace += covariance * overlap * (1.0 if other == row else 2.0)
+            trace += covariance * dot(response[row], response[other]) * (1.0 if other == row else 2.0)
     return trace if trace >= 0 else math.inf

@@ -7,7 +7,15 @@ from numpy.typing import ArrayLike
 
 from affgeom._checks import as_floats, as_intrinsics, require_finite
 from affgeom.matches import Matches
-from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY, PROBLEMS, sample_size
+from affgeom.solvers.homography_2ac import AFFINE_ROW_WEIGHT
+from affgeom.solvers.problems import (
+    ESSENTIAL,
+    ESSENTIAL_FOCAL,
+    HOMOGRAPHY,
+    PROBLEMS,
+    degrees_of_freedom,
+    sample_size,
+)
 from affgeom.uncertainty.coordinates import centring, match_map, model_map, transform, unit_norm_factor
 from affgeom.uncertainty.inputs import default_covariances
 from affgeom.uncertainty.jacobians import constraint_count, constraint_jacobians, rows_per_match
@@ -51,6 +59,7 @@ def solution_covariance(
         problem: "homography", "fundamental", "essential" or "essential-focal".
         matches: the sample, in pixels. In the order above, either 4, 7, 5 or 6 points, or 2, 3, 2 or 2
             affine correspondences. F leaves out the third affinity, and E the second one's last column.
+            H from two is overdetermined, and taken to be affgeom's fit, which trusts the points most.
         matrix: (3, 3), at any scale. For "essential-focal" it is F, with the principal point as origin.
         K1, K2: `matrix` relates the points K^-1 x, not pixels. Both essential problems need them; for
             "essential-focal" they give the principal point, and their focal length is merely a unit.
@@ -76,12 +85,12 @@ def solution_covariance(
     model /= np.linalg.norm(model)
 
     # Conditioning scales an affinity's rows against a point's; least squares must not notice.
-    response = _response(code, affine, sample, model, affinity_weight=T1[0, 0])
+    response = _response(code, affine, sample, model, affinity_weight=AFFINE_ROW_WEIGHT * T1[0, 0])
     if response is None:
         return SolutionCovariance(np.full((9, 9), np.inf), np.inf, np.inf, np.inf)
     outward = model_map(code, np.linalg.inv(T1), np.linalg.inv(T2))
     factor = unit_norm_factor(outward, model, np.hstack(response @ mapping @ roots))
-    variances = np.linalg.svd(factor, compute_uv=False)[: tangent_basis(code, model).shape[1]] ** 2
+    variances = np.linalg.svd(factor, compute_uv=False)[: degrees_of_freedom(code)] ** 2
     trace = float(variances.sum())
     if variances[-1] == 0:
         return SolutionCovariance(factor @ factor.T, trace, np.inf, np.inf)
@@ -100,14 +109,17 @@ def _response(
     owners, kinds = np.divmod(np.arange(count), step)
     of_points = kinds < rows_per_match(problem, False)
 
-    overdetermined = problem == HOMOGRAPHY and affine
-    misfit = np.abs(by_model @ model) / np.linalg.norm(by_model, axis=1)
-    if not overdetermined and misfit[of_points].max() > _LARGEST_MISFIT:
-        raise ValueError(
-            "matrix is no solution for these matches; is it transposed, or in other coordinates?"
-        )
+    if not (
+        affine and problem in (HOMOGRAPHY, ESSENTIAL)
+    ):  # two ACs overdetermine these, so a misfit remains
+        spread = np.ptp(sample[:, :4], axis=0).max() or 1.0
+        allowed = _LARGEST_MISFIT * spread * np.linalg.norm(by_match, axis=1)
+        if np.any((np.abs(by_model @ model) > allowed + _SINGULAR) & of_points):
+            raise ValueError(
+                "matrix is no solution for these matches; is it transposed, or in other coordinates?"
+            )
 
-    weights = np.where(of_points | (not overdetermined), 1.0, affinity_weight)[:, None]
+    weights = np.where(of_points, 1.0, affinity_weight if problem == HOMOGRAPHY else 1.0)[:, None]
     basis = tangent_basis(problem, model)
     left, strengths, right = np.linalg.svd(weights * by_model @ basis, full_matrices=False)
     if strengths[-1] <= _SINGULAR * strengths[0]:
