@@ -1,0 +1,88 @@
+"""Keypoints of each detector: rows of (x, y, scale, strength), strongest first."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from affgeom._jit import kernel
+from affgeom.features.laplace import select_scales
+from affgeom.features.peaks import HALO, find_peaks
+from affgeom.features.responses import difference_of_gaussians, harris_cornerness, hessian_determinant
+from affgeom.features.scale_space import Octave, ScaleSpace, level_sigmas
+from affgeom.features.threads import Workers
+
+
+class Detector(NamedTuple):
+    response: Callable[[np.ndarray, np.ndarray, int, int], np.ndarray]
+    levels: slice  # of an octave, those that the response is computed from
+    across_scale: bool  # the scale is an extremum of the response; otherwise one of the Laplacian
+    degree: int  # the response grows with this power of the contrast
+    threshold: float  # for an image of ordinary contrast
+
+
+DETECTORS = {
+    "dog": Detector(difference_of_gaussians, slice(None), True, 1, 0.01),
+    "hessian": Detector(hessian_determinant, slice(-1), True, 2, 0.002),
+    "harris-laplace": Detector(harris_cornerness, slice(1, -2), False, 4, 1e-6),
+    "hessian-laplace": Detector(hessian_determinant, slice(1, -2), False, 2, 0.002),
+}
+
+# An image with fewer keypoints than this is topped up with faint ones, down to this strength.
+_ENOUGH_KEYPOINTS = 2000
+_FAINTEST = 0.3
+
+_BAND_PIXELS = 1 << 16
+_SAME_PLACE = 0.5  # in units of the scale
+_SAME_SCALE = 1.5
+
+
+def find_keypoints(space: ScaleSpace, detector: Detector, contrast: float, workers: Workers) -> np.ndarray:
+    """A strength of one is the detector's threshold; strengths are proportional to local contrast."""
+    threshold = detector.threshold * contrast**detector.degree
+    floor = threshold * _FAINTEST**detector.degree
+    peaks = np.concatenate([_octave_peaks(octave, detector, floor, workers) for octave in space.octaves])
+    peaks[:, 3] = (np.abs(peaks[:, 3]) / threshold) ** (1 / detector.degree)
+    if not detector.across_scale:
+        peaks = select_scales(space, peaks, contrast)
+    peaks[:, 2] = level_sigmas(peaks[:, 2])
+    strong = _without_repeats(peaks[peaks[:, 3] >= 1])
+    return strong if len(strong) >= _ENOUGH_KEYPOINTS else _without_repeats(peaks)[:_ENOUGH_KEYPOINTS]
+
+
+def _octave_peaks(octave: Octave, detector: Detector, threshold: float, workers: Workers) -> np.ndarray:
+    """Rows of (x, y, level, response). Responses exist only band by band, which keeps them in the cache."""
+    levels = octave.levels[detector.levels]
+    numbers = (octave.first_level + np.arange(len(octave.levels)))[detector.levels]
+    sigmas = level_sigmas(numbers) / octave.step
+    _, height, width = levels.shape
+
+    def search(top: int, bottom: int) -> np.ndarray:
+        responses = detector.response(levels, sigmas, top, bottom + 2 * HALO)
+        peaks = find_peaks(responses, threshold, detector.across_scale)
+        return (peaks + np.array([0, top, numbers[0], 0])) * np.array([octave.step, octave.step, 1, 1])
+
+    return np.concatenate(workers.split(search, height - 2 * HALO, max(math.ceil(_BAND_PIXELS / width), 48)))
+
+
+def _without_repeats(keypoints: np.ndarray) -> np.ndarray:
+    """Strongest first, and without those that lie at the place and scale of a stronger one."""
+    keypoints = keypoints[np.argsort(keypoints[:, 1])]
+    is_repeat = np.zeros(len(keypoints), np.bool_)
+    _mark_repeats(keypoints, is_repeat)
+    keypoints = keypoints[~is_repeat]
+    return keypoints[np.argsort(-keypoints[:, 3], kind="stable")]
+
+
+@kernel
+def _mark_repeats(by_row: np.ndarray, is_repeat: np.ndarray) -> None:
+    for i in range(len(by_row)):
+        x, y, scale, strength = by_row[i, 0], by_row[i, 1], by_row[i, 2], by_row[i, 3]
+        for j in range(i + 1, len(by_row)):
+            dx, dy, other = by_row[j, 0] - x, by_row[j, 1] - y, by_row[j, 2]
+            if dy > _SAME_PLACE * scale:
+                break
+            smaller = min(scale, other)
+            if dx * dx + dy * dy < (_SAME_PLACE * smaller) ** 2 and max(scale, other) < _SAME_SCALE * smaller:
+                is_repeat[i if by_row[j, 3] > strength else j] = True

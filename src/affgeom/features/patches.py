@@ -1,0 +1,101 @@
+"""Resampling the scale space in a feature's own frame.
+
+A frame is the tuple (a11, a12, a21, a22) that takes window coordinates to offsets in the image. Patches are
+flat and row-major, so that one long loop covers each and vectorises.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from affgeom._jit import kernel, stack_zeros
+from affgeom.features.scale_space import FIRST_SIGMA, LEVELS_PER_OCTAVE, Pyramid
+
+Frame = tuple[float, float, float, float]
+
+BLOCK = 64  # samples taken at a time
+
+
+class Window(NamedTuple):
+    """Where a patch is sampled, in units of the frame."""
+
+    u: np.ndarray  # float32, a whole number of blocks long
+    v: np.ndarray
+    weights: np.ndarray
+    spacing: float
+    blur: float  # the smoothing wanted
+
+
+def square_window(side: int, spacing: float, blur: float, sigma: float = math.inf, margin: int = 0) -> Window:
+    """A grid with Gaussian weights, which fall to zero on a circle `margin` samples inside its edge."""
+    axis = spacing * (np.arange(side) - (side - 1) / 2)
+    u, v = (grid.ravel().astype(np.float32) for grid in np.meshgrid(axis, axis))
+    rim = spacing * ((side + 1) / 2 - margin)
+    weights = np.exp(-0.5 * (u**2 + v**2) / sigma**2) - math.exp(-0.5 * (rim / sigma) ** 2)
+    return Window(u, v, np.maximum(weights, 0), spacing, blur)
+
+
+@kernel(inline=True)
+def level_below(pyramid: Pyramid, sigma: float) -> int:
+    """The smoothest level that is smoothed by no more than about `sigma` pixels."""
+    level = LEVELS_PER_OCTAVE * math.log2(sigma / FIRST_SIGMA) + 0.25
+    return min(max(int(level), 0), len(pyramid.steps) - 1)
+
+
+@kernel(inline=True)
+def minor_axis(frame: Frame) -> float:
+    a, b, c, d = frame
+    return 0.5 * abs(math.sqrt((a + d) ** 2 + (b - c) ** 2) - math.sqrt((a - d) ** 2 + (b + c) ** 2))
+
+
+@kernel(inline=True)
+def _clamp(value: np.float32, limit: np.float32) -> np.float32:
+    value = value if value > np.float32(0) else np.float32(0)
+    return value if value < limit else limit
+
+
+@kernel(fastmath=True)
+def sample_patch(
+    pyramid: Pyramid, level: int, x: float, y: float, frame: Frame, window: Window, patch: np.ndarray
+) -> None:
+    """Interpolate a level bilinearly at the window's points, repeating the image's border.
+
+    Only the middle of the three loops is scalar, and it does nothing but copy pairs of pixels.
+    """
+    start, width, height = pyramid.layout[level, 0], pyramid.layout[level, 1], pyramid.layout[level, 2]
+    upper_row, lower_row = pyramid.pixels[start:], pyramid.pixels[start + width :]
+    zoom = 1 / pyramid.steps[level]
+    x0, a, b = np.float32(zoom * x), np.float32(zoom * frame[0]), np.float32(zoom * frame[1])
+    y0, c, d = np.float32(zoom * y), np.float32(zoom * frame[2]), np.float32(zoom * frame[3])
+    right, bottom = np.float32((width - 1) * (1 - 2e-7)), np.float32((height - 1) * (1 - 2e-7))
+    corners = stack_zeros(BLOCK, np.uint32)
+    fractions = stack_zeros((2, BLOCK), np.float32)
+    upper, lower = stack_zeros((BLOCK, 2), np.float32), stack_zeros((BLOCK, 2), np.float32)
+    for first in range(0, len(window.u), BLOCK):
+        u, v, values = window.u[first:], window.v[first:], patch[first:]
+        for i in range(BLOCK):
+            px, py = _clamp(x0 + a * u[i] + b * v[i], right), _clamp(y0 + c * u[i] + d * v[i], bottom)
+            column, row = np.int32(px), np.int32(py)
+            corners[i] = row * width + column
+            fractions[0, i], fractions[1, i] = px - np.float32(column), py - np.float32(row)
+        for i in range(BLOCK):
+            left = np.intp(corners[i])
+            upper[i, 0], upper[i, 1] = upper_row[left], upper_row[left + 1]
+            lower[i, 0], lower[i, 1] = lower_row[left], lower_row[left + 1]
+        for i in range(BLOCK):
+            above = upper[i, 0] + fractions[0, i] * (upper[i, 1] - upper[i, 0])
+            below = lower[i, 0] + fractions[0, i] * (lower[i, 1] - lower[i, 0])
+            values[i] = above + fractions[1, i] * (below - above)
+
+
+@kernel(inline=True, fastmath=True)
+def turns(x: np.float32, y: np.float32) -> np.float32:
+    """The direction of (x, y) as a fraction of a full turn, from 0 to 1, good to 0.04 degrees."""
+    ax, ay = abs(x), abs(y)
+    is_steep = ay > ax
+    t = (ax if is_steep else ay) / ((ay if is_steep else ax) + np.float32(1e-30))
+    angle = t * (np.float32(0.158416) + t * t * (np.float32(-0.045947) + t * t * np.float32(0.012531)))
+    angle = np.float32(0.25) - angle if is_steep else angle
+    angle = np.float32(0.5) - angle if x < 0 else angle
+    return np.float32(1) - angle if y < 0 else angle

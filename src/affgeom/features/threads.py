@@ -1,0 +1,41 @@
+"""Work split into pieces of fixed size, so that no result depends on the number of threads."""
+
+import numbers
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Self, TypeVar
+
+Outcome = TypeVar("Outcome")
+
+
+def default_thread_count() -> int:
+    """`OMP_NUM_THREADS`, which Snakemake sets to a job's threads; else the cores this process may use."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    if limit.isdecimal() and int(limit) > 0:
+        return int(limit)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """A pool of threads for the length of a `with` block. With one thread, the caller does the work."""
+
+    def __init__(self, threads: int | None) -> None:
+        if threads is None:
+            threads = default_thread_count()
+        if not isinstance(threads, numbers.Integral) or threads < 1:
+            raise ValueError(f"threads must be a positive integer or None, not {threads!r}")
+        self._pool: ThreadPoolExecutor | None = ThreadPoolExecutor(int(threads)) if threads > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def split(self, work: Callable[[int, int], Outcome], count: int, piece: int) -> list[Outcome]:
+        """`work(start, stop)` for each piece of `range(count)`, in order."""
+        starts = range(0, count, piece)
+        apply = self._pool.map if self._pool and len(starts) > 1 else map
+        return list(apply(lambda start: work(start, min(start + piece, count)), starts))
