@@ -37,10 +37,14 @@ SMALLEST_WINDOW = 13  # pixels; a match with less room than this is at the borde
 # Steps and drifts are in the grid's units, in which the window's half side is 1.
 _LONGEST_STEP = 0.25
 _NEGLIGIBLE_STEP = 2e-4
+_STRIDES = 0.4, 2.0  # the least and the most of a Gauss-Newton step that is taken
+
+# What a converged match must meet to be believed.
 _MAX_DRIFT = 0.4
-_MAX_DISTORTION = 1.0
-_MAX_DEVIATION = 0.2
-_MIN_OVERLAP = 0.9
+_MAX_DISTORTION = 1.0  # the Frobenius norm of the affinity's change, in the midway frame
+_MAX_DEVIATION = 0.12  # and that of its standard deviations
+_MIN_ROOM = 0.9  # a window that moved may reach this far over the border
+
 _SMALLEST_VARIANCE_FACTOR = 1e-3  # keeps the covariance regular where the windows are identical
 
 
@@ -48,11 +52,11 @@ class _Stage(NamedTuple):
     iterations: int
     step: float  # converged once a step is shorter than this,
     gain: float  # and removes less than this share of the sum of squares
-    correlation: float  # the least that counts as the same surface
+    correlation: float  # the least that counts as one surface; noise and aliasing lower it on the fine grid
 
 
-_COARSE = _Stage(iterations=12, step=0.03, gain=0.2, correlation=0.5)
-_FINE = _Stage(iterations=10, step=0.01, gain=0.01, correlation=0.7)
+_COARSE = _Stage(iterations=12, step=0.03, gain=0.2, correlation=0.75)
+_FINE = _Stage(iterations=10, step=0.01, gain=0.01, correlation=0.55)
 _GRIDS = make_grid(16), make_grid(32)
 
 
@@ -126,7 +130,7 @@ def _align(
         windows, factor, correlation = _iterate(pyramids, windows, work, stage, normal)
         if not (correlation > stage.correlation and _is_near(start, windows)):
             return windows, np.nan
-    return windows, factor if room(pyramids, windows) > _MIN_OVERLAP else np.nan
+    return windows, factor if room(pyramids, windows) > _MIN_ROOM else np.nan
 
 
 @kernel
@@ -138,7 +142,7 @@ def _iterate(
     level1 = level_for(pyramid1, pixel_spacing(grid, windows.first))
     level2 = level_for(pyramid2, pixel_spacing(grid, windows.second))
     lower, step = stack_zeros((UNKNOWNS, UNKNOWNS)), stack_zeros(UNKNOWNS)
-    correlation = np.nan
+    previous, stride, correlation = stack_zeros(6), 1.0, np.nan
     for iteration in range(stage.iterations):
         sample(pyramid1, level1, windows.first, grid.xs, grid.ys, work.g.values)
         sample(pyramid2, level2, windows.second, grid.xs, grid.ys, work.h.values)
@@ -151,12 +155,27 @@ def _iterate(
             return windows, np.nan, np.nan
         solve(lower, normal[UNKNOWNS], step)
         length = math.sqrt(_dot(step[:6], step))
-        windows = move_apart(windows, step, 0.5 * min(1.0, _LONGEST_STEP / length))
+        stride = min(_next_stride(stride, previous, step), _LONGEST_STEP / length)
+        windows = move_apart(windows, step, 0.5 * stride)
         squares, gain = normal[UNKNOWNS, UNKNOWNS], _dot(step, normal[UNKNOWNS])
         if length < _NEGLIGIBLE_STEP or (length < stage.step and gain < stage.gain * squares):
             # The paper's redundancy, Kg + Kh - 8 - sqrt(Kg Kh), for equally many samples of g and h.
             return windows, max(squares - gain, 0.0) / ((grid.side - 2) ** 2 - UNKNOWNS), correlation
     return windows, np.nan, correlation
+
+
+@kernel
+def _next_stride(stride: float, previous: np.ndarray, step: np.ndarray) -> float:
+    """How much of `step` to take, by the secant rule. `previous` then remembers it.
+
+    Central differences understate fine texture, which makes full steps overshoot; noise does the opposite.
+    """
+    left_over = _dot(previous, step) / _dot(previous, previous)
+    for k in range(len(previous)):
+        previous[k] = step[k]
+    if math.isnan(left_over):
+        return 1.0
+    return min(max(stride / max(1 - left_over, 1e-3), _STRIDES[0]), _STRIDES[1])
 
 
 @kernel

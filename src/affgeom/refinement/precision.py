@@ -19,6 +19,8 @@ from affgeom.refinement.window import Windows
 
 # Along an edge or on a blank wall, all gradient is noise, which the two images do not share.
 _MAX_NOISE_INFLATION = 8.0
+# They do share the pixel staircase of a clean edge; this bounds the structure tensor's eigenvalue ratio.
+_MAX_ANISOTROPY = 70.0
 
 
 @kernel
@@ -36,7 +38,8 @@ def step_covariance(
     for i in range(UNKNOWNS):
         for j in range(UNKNOWNS):
             shared[i, j] = normal[i, j] - (shared[i, j] if max(i, j) < 6 else 0.0)
-    if not factorise(shared, lower):
+    xx, xy, yy = shared[4, 4], shared[4, 5], shared[5, 5]
+    if not (factorise(shared, lower) and (xx + yy) ** 2 < _MAX_ANISOTROPY * (xx * yy - xy * xy)):
         return False
     inflation, column = stack_zeros((UNKNOWNS, UNKNOWNS)), stack_zeros(UNKNOWNS)
     for i in range(UNKNOWNS):
