@@ -93,5 +93,5 @@ def test_propagation_matches_finite_differences():
 
     jacobian = np.array([(moved(step) - moved(-step)) / 2e-6 for step in 1e-6 * np.eye(6)]).T
     root, result = np.random.default_rng(0).normal(size=(6, 6)), np.empty((6, 6))
-    propagate(windows, point, root @ root.T, 2.0, result)
-    np.testing.assert_allclose(result, 2 * jacobian @ root @ root.T @ jacobian.T, rtol=1e-6)
+    propagate(windows, point, root @ root.T, result)
+    np.testing.assert_allclose(result, jacobian @ root @ root.T @ jacobian.T, rtol=1e-6)

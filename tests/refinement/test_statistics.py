@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
-from refinement_helpers import add_noise, disturb, make_pair, parameters, rotation, true_matches
+from refinement_helpers import add_noise, disturb, make_pair, parameters, render_waves, rotation, true_matches
 
 from affgeom import Matches, refine_matches
 
@@ -96,3 +96,13 @@ def test_identical_images_leave_the_covariance_regular():
     result = refine_matches(image, image, truth)
     np.testing.assert_allclose(parameters(result), parameters(truth), atol=1e-9)
     assert np.linalg.eigvalsh(result.covariances).min() > 0
+
+
+def test_patchy_residuals_widen_the_covariance_more_than_noise_does():
+    images, truth = make_pair(np.eye(2)), true_matches(np.eye(2), count=40, spread=40)
+    patches = 0.15 * (render_waves(128, np.eye(2), seed=3) - 0.5)
+    white, patchy = (
+        refine_matches(images[0], images[1] + error, truth)
+        for error in (add_noise([0 * patches], patches.std())[0], patches)
+    )
+    assert np.median(np.einsum("nii->n", patchy.covariances) / np.einsum("nii->n", white.covariances)) > 4

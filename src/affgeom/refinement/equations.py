@@ -13,7 +13,7 @@ import numpy as np
 
 from affgeom._jit import kernel
 from affgeom.refinement.affine import Affine, determinant
-from affgeom.refinement.noise import BINS
+from affgeom.refinement.noise import interval_of
 from affgeom.refinement.pyramid import Pyramid
 from affgeom.refinement.window import Grid
 
@@ -57,8 +57,7 @@ def pixel_spacing(grid: Grid, window: Affine) -> float:
 def look_up_noise(pyramid: Pyramid, level: int, patch: Patch) -> None:
     gain = np.float32(pyramid.noise_gains[level])
     for k in range(len(patch.values)):
-        interval = min(max(int(patch.values[k] * np.float32(BINS)), 0), BINS - 1)
-        patch.variances[k] = gain * pyramid.noise[interval]
+        patch.variances[k] = gain * pyramid.noise[interval_of(patch.values[k])]
 
 
 @kernel(fastmath=True)
@@ -175,3 +174,11 @@ def solve(lower: np.ndarray, right_side: np.ndarray, out: np.ndarray) -> None:
         for k in range(i + 1, UNKNOWNS):
             out[i] -= lower[k, i] * out[k]
         out[i] /= lower[i, i]
+
+
+@kernel
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total

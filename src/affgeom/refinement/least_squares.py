@@ -11,6 +11,7 @@ from affgeom.refinement.equations import (
     COLUMNS,
     UNKNOWNS,
     Workspace,
+    dot,
     estimate_signal,
     factorise,
     look_up_noise,
@@ -23,6 +24,8 @@ from affgeom.refinement.precision import propagate, step_covariance
 from affgeom.refinement.pyramid import Pyramid, level_for
 from affgeom.refinement.sampling import sample
 from affgeom.refinement.window import (
+    COARSE_SIDE,
+    FINE_SIDE,
     Windows,
     make_grid,
     move_apart,
@@ -42,10 +45,7 @@ _STRIDES = 0.4, 2.0  # the least and the most of a Gauss-Newton step that is tak
 # What a converged match must meet to be believed.
 _MAX_DRIFT = 0.4
 _MAX_DISTORTION = 1.0  # the Frobenius norm of the affinity's change, in the midway frame
-_MAX_DEVIATION = 0.12  # and that of its standard deviations
 _MIN_ROOM = 0.9  # a window that moved may reach this far over the border
-
-_SMALLEST_VARIANCE_FACTOR = 1e-3  # keeps the covariance regular where the windows are identical
 
 
 class _Stage(NamedTuple):
@@ -57,7 +57,7 @@ class _Stage(NamedTuple):
 
 _COARSE = _Stage(iterations=12, step=0.03, gain=0.2, correlation=0.75)
 _FINE = _Stage(iterations=10, step=0.01, gain=0.01, correlation=0.55)
-_GRIDS = make_grid(16), make_grid(32)
+_GRIDS = make_grid(COARSE_SIDE), make_grid(FINE_SIDE)
 
 
 class Estimates(NamedTuple):
@@ -95,10 +95,7 @@ def _match_rows(
     for row in rows:
         start = place_windows(points1[row], estimates.points2[row], estimates.affinities[row], sides[row])
         windows, factor = _align(pyramids, start, coarse, fine, normal)
-        if not (factor >= 0 and step_covariance(pyramids, windows, fine, normal, covariance)):
-            continue
-        variance = covariance[0, 0] + covariance[1, 1] + covariance[2, 2] + covariance[3, 3]
-        if not max(factor, 1.0) * variance < _MAX_DEVIATION**2:
+        if not (factor >= 0 and step_covariance(pyramids, windows, fine, normal, factor, covariance)):
             continue
         forward = compose(windows.second, invert(windows.first))
         for k in range(4):
@@ -107,13 +104,7 @@ def _match_rows(
             forward, points1[row, 0], points1[row, 1]
         )
         estimates.variance_factors[row] = factor
-        propagate(
-            windows,
-            points1[row],
-            covariance,
-            max(factor, _SMALLEST_VARIANCE_FACTOR),
-            estimates.covariances[row],
-        )
+        propagate(windows, points1[row], covariance, estimates.covariances[row])
 
 
 @kernel
@@ -154,10 +145,10 @@ def _iterate(
         if math.isnan(correlation) or not factorise(normal, lower):
             return windows, np.nan, np.nan
         solve(lower, normal[UNKNOWNS], step)
-        length = math.sqrt(_dot(step[:6], step))
+        length = math.sqrt(dot(step[:6], step))
         stride = min(_next_stride(stride, previous, step), _LONGEST_STEP / length)
         windows = move_apart(windows, step, 0.5 * stride)
-        squares, gain = normal[UNKNOWNS, UNKNOWNS], _dot(step, normal[UNKNOWNS])
+        squares, gain = normal[UNKNOWNS, UNKNOWNS], dot(step, normal[UNKNOWNS])
         if length < _NEGLIGIBLE_STEP or (length < stage.step and gain < stage.gain * squares):
             # The paper's redundancy, Kg + Kh - 8 - sqrt(Kg Kh), for equally many samples of g and h.
             return windows, max(squares - gain, 0.0) / ((grid.side - 2) ** 2 - UNKNOWNS), correlation
@@ -170,20 +161,12 @@ def _next_stride(stride: float, previous: np.ndarray, step: np.ndarray) -> float
 
     Central differences understate fine texture, which makes full steps overshoot; noise does the opposite.
     """
-    left_over = _dot(previous, step) / _dot(previous, previous)
+    left_over = dot(previous, step) / dot(previous, previous)
     for k in range(len(previous)):
         previous[k] = step[k]
     if math.isnan(left_over):
         return 1.0
     return min(max(stride / max(1 - left_over, 1e-3), _STRIDES[0]), _STRIDES[1])
-
-
-@kernel
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
 
 
 @kernel

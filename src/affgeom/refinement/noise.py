@@ -9,6 +9,8 @@ import math
 
 import numpy as np
 
+from affgeom._jit import kernel, stack_zeros
+
 BINS = 16  # equal intervals of intensity from 0 to 1
 
 _MAX_BLOCKS = 12_000
@@ -17,44 +19,59 @@ _ROUNDING_VARIANCE = 1 / (12 * 255**2)
 _CUT = 2.5  # in units of the exponential's mean
 _MEAN_BELOW_CUT = 1 - _CUT / math.expm1(_CUT)
 
-# Orthonormal filters on 3x3 blocks that are blind to any quadratic surface.
-_SLOPE_OF_CURVATURE = np.outer([-1, 0, 1], [1, -2, 1]) / math.sqrt(12)
-_FILTERS = np.array([_SLOPE_OF_CURVATURE.ravel(), _SLOPE_OF_CURVATURE.T.ravel()], np.float32)
-
 
 def estimate_noise(image: np.ndarray) -> np.ndarray:
     """The noise variance at the centres of `BINS` intervals of intensity, for an image that spans 0 to 1."""
-    blocks = _blocks(image)
-    # Clipped or painted areas have no noise at all, and say nothing about the rest.
-    blocks = blocks[:, np.ptp(blocks, axis=0) > 0]
-    energies = np.mean((_FILTERS @ blocks) ** 2, axis=0)
-    bins = np.minimum(blocks.mean(axis=0) * BINS, BINS - 1).astype(np.intp)
-    filled = np.flatnonzero(np.bincount(bins, minlength=BINS) >= _MIN_BLOCKS_PER_BIN)
-    if len(filled):
-        variances = np.interp(
-            np.arange(BINS), filled, [_mean_without_tail(energies[bins == b]) for b in filled]
-        )
-    else:
-        variances = np.full(BINS, _mean_without_tail(energies) if len(energies) else 0.0)
-    return np.maximum(variances, _ROUNDING_VARIANCE).astype(np.float32)
-
-
-def _blocks(image: np.ndarray) -> np.ndarray:
-    """Disjoint 3x3 blocks, spread evenly over the image, one a column."""
-    height, width = image.shape
     stride = max(3, math.ceil(math.sqrt(image.size / _MAX_BLOCKS))) | 1  # odd, so as to miss JPEG's grid
-    rows, columns = max(height - 2, 0), max(width - 2, 0)
-    return np.array(
-        [image[y : y + rows : stride, x : x + columns : stride].ravel() for y in range(3) for x in range(3)]
+    capacity = math.ceil(image.shape[0] / stride) * math.ceil(image.shape[1] / stride)
+    energies, bins = np.empty(capacity), np.empty(capacity, np.intp)
+    count = _measure_blocks(image, stride, energies, bins)
+    energies, bins = energies[:count], bins[:count]
+    if np.bincount(bins, minlength=BINS).max() < _MIN_BLOCKS_PER_BIN:
+        bins[:] = 0
+    counts = np.bincount(bins, minlength=BINS)
+    # Texture sways a geometric mean little, and an exponential distribution's is known.
+    logarithms = np.bincount(bins, np.log(energies + _ROUNDING_VARIANCE / 8), BINS)
+    means = np.exp(np.euler_gamma + logarithms / np.maximum(counts, 1))
+    _cut_tails(energies, bins, means)
+    filled = np.flatnonzero(counts >= min(_MIN_BLOCKS_PER_BIN, counts.max()))
+    return np.maximum(np.interp(np.arange(BINS), filled, means[filled]), _ROUNDING_VARIANCE).astype(
+        np.float32
     )
 
 
-def _mean_without_tail(energies: np.ndarray) -> float:
-    """The mean of an exponential distribution whose upper tail is contaminated."""
-    ordered = np.sort(energies)
-    sums = np.cumsum(ordered, dtype=np.float64)
-    mean = float(ordered[len(ordered) // 2]) / math.log(2)
+@kernel(inline=True)
+def interval_of(intensity: float) -> int:
+    return min(max(int(intensity * np.float32(BINS)), 0), BINS - 1)
+
+
+@kernel
+def _measure_blocks(image: np.ndarray, stride: int, energies: np.ndarray, bins: np.ndarray) -> int:
+    """The mean square of two orthonormal filters, both blind to any quadratic surface, on 3x3 blocks."""
+    count = 0
+    for y in range(0, image.shape[0] - 2, stride):
+        top, middle, bottom = image[y], image[y + 1], image[y + 2]
+        for x in range(0, image.shape[1] - 2, stride):
+            a, b, c = top[x], top[x + 1], top[x + 2]
+            d, e, f = middle[x], middle[x + 1], middle[x + 2]
+            g, h, i = bottom[x], bottom[x + 1], bottom[x + 2]
+            if a == b == c == d == e == f == g == h == i:
+                continue  # clipped or painted: free of noise, and no guide to the rest
+            down, across = (g - 2 * h + i) - (a - 2 * b + c), (c - 2 * f + i) - (a - 2 * d + g)
+            energies[count] = (down * down + across * across) / 24
+            bins[count] = interval_of((a + b + c + d + e + f + g + h + i) / 9)
+            count += 1
+    return count
+
+
+@kernel
+def _cut_tails(energies: np.ndarray, bins: np.ndarray, means: np.ndarray) -> None:
+    """Improve each bin's mean from the energies that are small enough to be noise."""
     for _ in range(5):
-        count = max(int(ordered.searchsorted(np.float32(_CUT * mean))), 1)
-        mean = sums[count - 1] / count / _MEAN_BELOW_CUT
-    return mean
+        sums, counts = stack_zeros(BINS), stack_zeros(BINS)
+        for k in range(len(energies)):
+            kept = energies[k] <= _CUT * means[bins[k]]
+            sums[bins[k]] += kept * energies[k]
+            counts[bins[k]] += kept
+        for k in range(BINS):
+            means[k] = sums[k] / max(counts[k], 1.0) / _MEAN_BELOW_CUT

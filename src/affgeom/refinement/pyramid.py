@@ -29,22 +29,36 @@ def build_pyramid(image: np.ndarray) -> Pyramid:
     """The pyramid of a grey float32 image."""
     import cv2
 
-    octaves = [cv2.normalize(image, None, 0, 1, cv2.NORM_MINMAX)]
-    while min(octaves[-1].shape) >= 2 * _SMALLEST_SIDE:
-        octaves.append(cv2.pyrDown(octaves[-1]))
-    shapes = np.repeat([octave.shape for octave in octaves], 2, axis=0)
+    shapes = _level_shapes(image.shape)
     offsets = np.append(0, np.cumsum(np.prod(shapes + 2 * MARGIN, axis=1)))
     pixels = np.empty(offsets[-1], np.float32)
     levels = [
         level.reshape(shape + 2 * MARGIN)
         for level, shape in zip(np.split(pixels, offsets[1:-1]), shapes, strict=True)
     ]
-    for octave, sharp, blurred in zip(octaves, levels[::2], levels[1::2], strict=True):
-        cv2.copyMakeBorder(octave, *[MARGIN] * 4, cv2.BORDER_REPLICATE, dst=sharp)
-        cv2.sepFilter2D(sharp, -1, _HALF_OCTAVE_TAPS, _HALF_OCTAVE_TAPS, dst=blurred)
+    # OpenCV writes straight into these views; fresh arrays would cost as much as the filters do.
+    inner = [level[MARGIN:-MARGIN, MARGIN:-MARGIN] for level in levels]
+    cv2.normalize(image, inner[0], 0, 1, cv2.NORM_MINMAX)
+    for sharp in range(0, len(levels), 2):
+        if sharp:
+            cv2.pyrDown(inner[sharp - 2], inner[sharp])
+        _fill_margins(levels[sharp])
+        cv2.sepFilter2D(levels[sharp], -1, _HALF_OCTAVE_TAPS, _HALF_OCTAVE_TAPS, levels[sharp + 1])
     layout = np.ascontiguousarray(np.column_stack([offsets[:-1], shapes[:, ::-1]]), np.int64)
     gains = np.array([_noise_gain(level) for level in range(len(levels))])
-    return Pyramid(pixels, layout, estimate_noise(octaves[0]), gains)
+    return Pyramid(pixels, layout, estimate_noise(inner[0]), gains)
+
+
+def _level_shapes(shape: tuple[int, ...]) -> np.ndarray:
+    octaves = [np.array(shape)]
+    while octaves[-1].min() >= 2 * _SMALLEST_SIDE:
+        octaves.append((octaves[-1] + 1) // 2)
+    return np.repeat(octaves, 2, axis=0)
+
+
+def _fill_margins(level: np.ndarray) -> None:
+    for view in (level, level.T):
+        view[:MARGIN], view[-MARGIN:] = view[MARGIN], view[-MARGIN - 1]
 
 
 @functools.cache

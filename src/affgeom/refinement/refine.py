@@ -2,15 +2,14 @@
 
 import math
 import numbers
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
 from affgeom._checks import require_finite
 from affgeom.features.images import Image, read_grey
+from affgeom.features.threads import Workers
 from affgeom.matches import Matches
 from affgeom.refinement.guess import affinities_from_neighbours, search_similarities
 from affgeom.refinement.least_squares import SMALLEST_WINDOW, Estimates, match_windows
@@ -34,14 +33,14 @@ def refine_matches(
             matches, or else from a search over rotation and scale.
         window: the window's side in pixels, in the image that shows the surface smaller. By default it is
             7 times the keypoint's scale, within 25 to 90, and 30 for matches without scales.
-        threads: all cores by default. The result does not depend on it.
+        threads: by default `OMP_NUM_THREADS`, else all cores. The result does not depend on it.
 
     Returns:
         The matches in the same order and with the same `points1`, plus `refined`, `covariances` and
         `variance_factors`. A match at the border, without texture, or whose windows do not come to agree
         keeps its values (or its starting affinity, if it had none), and `refined` is false for it.
     """
-    _check_arguments(matches, window, threads)
+    _check_arguments(matches, window)
     images = read_grey(image1), read_grey(image2)
     count = len(matches)
     estimates = Estimates(
@@ -50,12 +49,10 @@ def refine_matches(
         np.full((count, 6, 6), np.nan),
         np.full(count, np.nan),
     )
-    if count and min(*images[0].shape, *images[1].shape) > SMALLEST_WINDOW:
-        threads = threads or os.cpu_count() or 1
-        with ThreadPoolExecutor(threads) as pool:
-            apply = map if threads == 1 else pool.map
-            pyramid1, pyramid2 = apply(build_pyramid, images)
-            _refine((pyramid1, pyramid2), matches, window, estimates, apply)
+    with Workers(threads) as workers:
+        if count and min(*images[0].shape, *images[1].shape) > SMALLEST_WINDOW:
+            pyramid1, pyramid2 = workers.split(lambda index, _: build_pyramid(images[index]), 2, 1)
+            _refine((pyramid1, pyramid2), matches, window, estimates, workers)
     return Matches(
         matches.points1,
         scores=matches.scores,
@@ -65,7 +62,7 @@ def refine_matches(
     )
 
 
-def _check_arguments(matches: Matches, window: float | None, threads: int | None) -> None:
+def _check_arguments(matches: Matches, window: float | None) -> None:
     if not isinstance(matches, Matches):
         raise TypeError(f"matches must be an affgeom.Matches, not {type(matches).__name__}")
     for name in ("points1", "points2", "affinities", "scales"):
@@ -73,8 +70,6 @@ def _check_arguments(matches: Matches, window: float | None, threads: int | None
             require_finite(column, name)
     if window is not None and not (isinstance(window, numbers.Real) and SMALLEST_WINDOW <= window < math.inf):
         raise ValueError(f"window must be a number of pixels from {SMALLEST_WINDOW} up, not {window!r}")
-    if threads is not None and not (isinstance(threads, numbers.Integral) and threads >= 1):
-        raise ValueError(f"threads must be a positive integer or None, not {threads!r}")
 
 
 def _refine(
@@ -82,10 +77,10 @@ def _refine(
     matches: Matches,
     window: float | None,
     estimates: Estimates,
-    apply: Callable,
+    workers: Workers,
 ) -> None:
     def in_parallel(task: Callable[[np.ndarray], None], rows: np.ndarray) -> None:
-        list(apply(task, np.split(rows, range(_ROWS_PER_TASK, len(rows), _ROWS_PER_TASK))))
+        workers.split(lambda start, stop: task(rows[start:stop]), len(rows), _ROWS_PER_TASK)
 
     def match(rows: np.ndarray) -> None:
         sides = window_sides(matches.scales, estimates.affinities, window)

@@ -9,6 +9,8 @@ from affgeom._jit import kernel
 from affgeom.refinement.affine import Affine, compose, determinant, invert, magnify, square_root
 from affgeom.refinement.pyramid import Pyramid
 
+COARSE_SIDE, FINE_SIDE = 16, 32
+
 
 class Grid(NamedTuple):
     """The cell centres of the square [-1, 1]^2, row by row, within a rim of one cell for the gradients."""
