@@ -1,8 +1,16 @@
 """Two-view geometry from point and affine correspondences."""
 
+from affgeom.batch import estimate_batch
+from affgeom.estimation import (
+    estimate_essential,
+    estimate_essential_focal,
+    estimate_fundamental,
+    estimate_homography,
+)
 from affgeom.features import Features, detect_features, match_features, match_images
 from affgeom.matches import Matches
 from affgeom.refinement.refine import refine_matches
+from affgeom.result import Result, Status
 from affgeom.uncertainty.solution import SolutionCovariance, solution_covariance
 
 __version__ = "0.1.0"
@@ -10,8 +18,15 @@ __version__ = "0.1.0"
 __all__ = [
     "Features",
     "Matches",
+    "Result",
     "SolutionCovariance",
+    "Status",
     "detect_features",
+    "estimate_batch",
+    "estimate_essential",
+    "estimate_essential_focal",
+    "estimate_fundamental",
+    "estimate_homography",
     "match_features",
     "match_images",
     "refine_matches",

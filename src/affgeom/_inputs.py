@@ -1,0 +1,70 @@
+"""Checking an estimator's arguments."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from affgeom._checks import as_floats, as_rows, require_finite
+from affgeom.matches import Matches
+
+MAX_MATCHES = 2_000_000
+_LARGEST_VALUE = 1e15  # beyond it, float64 cannot tell neighbouring pixels apart
+
+
+def _require_ordinary(array: np.ndarray, name: str) -> None:
+    if not np.abs(array).max(initial=0) < _LARGEST_VALUE:
+        require_finite(array, name)
+        raise ValueError(f"{name} holds a value beyond {_LARGEST_VALUE:g}")
+
+
+def as_matches(
+    points1: Matches | ArrayLike,
+    points2: ArrayLike | None,
+    affinities: ArrayLike | None,
+    scores: ArrayLike | None,
+) -> Matches:
+    """A checked copy. Affinities and scores that are passed replace those of a `Matches`."""
+    if isinstance(points1, Matches):
+        if points2 is not None:
+            raise ValueError("points2 must be left out when points1 is a Matches")
+        matches = Matches(
+            points1.points1,
+            points1.points2,
+            points1.affinities if affinities is None else affinities,
+            points1.scores if scores is None else scores,
+            scales=points1.scales,
+            refined=points1.refined,
+            covariances=points1.covariances,
+        )
+    elif points2 is None:
+        raise ValueError("points2 is needed unless points1 is a Matches")
+    else:
+        matches = Matches(as_rows(points1, "points1", (2,)), points2, affinities, scores)
+
+    if len(matches) > MAX_MATCHES:
+        raise ValueError(f"points1 has {len(matches):,} rows, and the limit is {MAX_MATCHES:,}")
+    _require_ordinary(matches.points1, "points1")
+    _require_ordinary(matches.points2, "points2")
+    if matches.scores is not None:
+        require_finite(matches.scores, "scores")
+    if (A := matches.affinities) is not None:
+        _require_ordinary(A, "affinities")
+        diagonal = A[:, 0, 0] * A[:, 1, 1]
+        singular = np.abs(diagonal - A[:, 0, 1] * A[:, 1, 0]) <= 1e-12 * np.abs(diagonal)
+        if singular.any():
+            raise ValueError(f"affinities holds a singular matrix, first in row {singular.argmax()}")
+    return matches
+
+
+def as_principal_points(values: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+    """Two calibration matrices with a focal length of one, from one (x, y) or one for each image."""
+    if values is None:
+        raise ValueError("principal_point is needed")
+    points = as_floats(values, "principal_point")
+    if points.shape not in ((2,), (1, 2), (2, 2)):
+        raise ValueError(
+            f"principal_point must be (x, y), or one such row an image, not of shape {points.shape}"
+        )
+    _require_ordinary(points, "principal_point")
+    cameras = np.array([np.eye(3), np.eye(3)])
+    cameras[:, :2, 2] = points
+    return cameras[0], cameras[1]

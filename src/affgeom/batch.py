@@ -1,0 +1,36 @@
+"""Many pairs at once."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from affgeom.features.threads import Workers
+from affgeom.matches import Matches
+from affgeom.result import Result
+
+
+def estimate_batch(
+    estimator: Callable[..., Result],
+    pairs: Iterable[Matches | Sequence[Any]],
+    *,
+    threads: int | None = None,
+    **keywords: Any,
+) -> list[Result]:
+    """Call one of the four estimators on each pair, on all cores. Results are those of single calls.
+
+    Args:
+        pairs: each a `Matches`, or a tuple of the estimator's positional arguments.
+        threads: by default `OMP_NUM_THREADS` if set, and otherwise every core.
+        keywords: passed to every call.
+    """
+
+    listed = list(pairs)
+
+    def estimate(position: int, _: int) -> Result:
+        pair = listed[position]
+        try:
+            return estimator(pair, **keywords) if isinstance(pair, Matches) else estimator(*pair, **keywords)
+        except ValueError as error:
+            raise ValueError(f"pairs[{position}]: {error}") from error
+
+    with Workers(threads) as workers:
+        return workers.split(estimate, len(listed), 1)

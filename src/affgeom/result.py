@@ -1,0 +1,62 @@
+"""What an estimator reports."""
+
+import enum
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+class Status(enum.StrEnum):
+    """Why there is, or is not, a model. Each compares equal to its name in lower case."""
+
+    SUCCESS = enum.auto()
+    TOO_FEW_MATCHES = enum.auto()
+    NO_MODEL = enum.auto()  # none was found, or none better than chance
+    DEGENERATE = enum.auto()  # the points repeat, or lie on a line
+    PLANAR_SCENE = enum.auto()
+    PURE_ROTATION = enum.auto()  # no motion at all included
+    FOCAL_UNRECOVERABLE = enum.auto()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """An estimate, or the reason why there is none.
+
+    Attributes:
+        status: the named outcome.
+        matrix: H (x2 ~ H x1), F (x2' F x1 = 0) or E = [t]x R. None on failure.
+        inliers: (N,) booleans in the caller's order, for `matrix` or else for `homography`.
+        threshold: the pixels within which every inlier lies; NaN if there was nothing to estimate it from.
+        iterations: the minimal samples drawn.
+        R, t: X2 = R X1 + t with |t| = 1, for the essential problems. A pure rotation has R alone.
+        focal_length: in pixels, from `estimate_essential_focal`.
+        homography: the H that explains a planar scene or a pure rotation.
+    """
+
+    status: Status
+    inliers: np.ndarray
+    threshold: float
+    iterations: int = 0
+    matrix: np.ndarray | None = None
+    R: np.ndarray | None = None
+    t: np.ndarray | None = None
+    focal_length: float | None = None
+    homography: np.ndarray | None = None
+    _compute_covariance: Callable[[], np.ndarray] | None = field(default=None)
+
+    @property
+    def success(self) -> bool:
+        return self.matrix is not None
+
+    @functools.cached_property
+    def covariance(self) -> np.ndarray | None:
+        """(9, 9), of the row-major matrix scaled to unit Frobenius norm. Computed on first use."""
+        return None if self._compute_covariance is None else self._compute_covariance()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.status}: {np.count_nonzero(self.inliers)} of {len(self.inliers)} matches"
+            f" within {self.threshold:.3g} px, {self.iterations} iterations>"
+        )
