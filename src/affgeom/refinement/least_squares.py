@@ -55,8 +55,8 @@ class _Stage(NamedTuple):
     correlation: float  # the least that counts as one surface; noise and aliasing lower it on the fine grid
 
 
-_COARSE = _Stage(iterations=12, step=0.03, gain=0.2, correlation=0.75)
-_FINE = _Stage(iterations=10, step=0.01, gain=0.01, correlation=0.55)
+_COARSE = _Stage(iterations=10, step=0.06, gain=0.4, correlation=0.75)
+_FINE = _Stage(iterations=8, step=0.02, gain=0.03, correlation=0.55)
 _GRIDS = make_grid(COARSE_SIDE), make_grid(FINE_SIDE)
 
 
