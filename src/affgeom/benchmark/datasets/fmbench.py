@@ -17,7 +17,7 @@ from affgeom.benchmark.datasets.layout import (
     pair_name,
     require_width,
 )
-from affgeom.benchmark.datasets.pairs import Pair, View, stored_size
+from affgeom.benchmark.datasets.pairs import Pair, View, relative_pose, stored_size
 from affgeom.benchmark.metrics import nsgd
 from affgeom.textfiles import read_table
 
@@ -54,7 +54,7 @@ def _with_poses(pair: Pair, cameras: Cameras, first: int, second: int) -> Iterat
         return
     (K1, *pose1), (K2, *pose2) = cameras[first], cameras[second]
     for (R1, t1), (R2, t2) in ((pose1, pose2), (inverted(*pose1), inverted(*pose2))):
-        R, t = R2 @ R1.T, t2 - R2 @ R1.T @ t1
+        R, t = relative_pose(R1, t1, R2, t2)
         if t.any():
             posed = replace(
                 pair, view1=replace(pair.view1, K=K1), view2=replace(pair.view2, K=K2), F=None, R=R, t=t

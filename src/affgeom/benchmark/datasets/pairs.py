@@ -27,8 +27,12 @@ def resizing(old: Size, new: Size) -> np.ndarray:
     return np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
 
 
-def essential_matrix(R: np.ndarray, t: np.ndarray) -> np.ndarray:
-    return np.cross(np.eye(3), t) @ R
+def relative_pose(
+    R1: np.ndarray, t1: np.ndarray, R2: np.ndarray, t2: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From camera 1 to camera 2, given both poses from world to camera."""
+    R = R2 @ R1.T
+    return R, t2 - R @ t1
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +107,7 @@ class Pair:
 
     @property
     def E(self) -> np.ndarray | None:
-        return None if self.R is None or self.t is None else essential_matrix(self.R, self.t)
+        return None if self.R is None or self.t is None else np.cross(np.eye(3), self.t) @ self.R
 
     def reduced(self, max_side: int | None) -> "Pair":
         """The pair with no image side longer than `max_side`, and its truth for that size."""

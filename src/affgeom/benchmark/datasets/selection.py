@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from affgeom.benchmark.datasets.layout import Dataset, PosedScene, Shot, pair_name
-from affgeom.benchmark.datasets.pairs import Pair, View
+from affgeom.benchmark.datasets.pairs import Pair, View, relative_pose
 from affgeom.benchmark.datasets.screening import SiftMatcher
 
 MAX_INTERVAL = 1.05  # "one second", with room for the jitter of frames that are nominally that far apart
@@ -55,8 +55,7 @@ def posed_pair(
     dataset: str, scene: str, first: Shot, second: Shot, view: Callable[[Shot], View]
 ) -> Pair | None:
     """None if the camera has not moved, since there is then no epipolar geometry."""
-    R = second.R @ first.R.T
-    t = second.t - R @ first.t
+    R, t = relative_pose(first.R, first.t, second.R, second.t)
     if np.linalg.norm(t) <= 1e-12 * np.linalg.norm(first.t):
         return None
     name = pair_name(scene, first.name, second.name)
@@ -89,6 +88,7 @@ def build_pairs(
     seed: int = 0,
     *,
     max_per_scene: int | None = None,
+    max_per_image: float | None = None,
     min_inliers: int = MIN_INLIERS,
     min_baseline: float = 0.0,
 ) -> list[Pair]:
@@ -96,13 +96,17 @@ def build_pairs(
 
     A data set with its own list gives pairs of that list. Otherwise candidates are a video's frames up to
     a second apart, or any two photographs, and must have `min_inliers` SIFT matches that obey the truth
-    (0 skips this test) and camera centres `min_baseline` apart, in the data set's unit.
+    (0 skips this test) and camera centres `min_baseline` apart, in the data set's unit. Such a
+    scene gives at most `max_per_image` times as many pairs as it has images.
     """
     listed, posed = _read_scenes(dataset)
     taken: Counter[str] = Counter()
+    quotas = {scene.name: max_per_image * len(scene.shots) for scene in posed if max_per_image is not None}
 
     def has_room(scene: str) -> bool:
-        return max_per_scene is None or taken[scene] < max_per_scene
+        return taken[scene] < min(
+            quotas.get(scene, np.inf), np.inf if max_per_scene is None else max_per_scene
+        )
 
     def acceptable() -> Iterator[Pair]:
         order = np.argsort(_scramble(_keys([pair.name for pair in listed], seed)), kind="stable")
