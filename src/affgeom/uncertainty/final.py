@@ -57,11 +57,14 @@ def model_covariance(
     threshold: float,
     K1: np.ndarray | None = None,
     K2: np.ndarray | None = None,
+    *,
+    peak: float = 0.0,
 ) -> np.ndarray:
     """(9, 9), of the row-major `matrix` at unit Frobenius norm; NaN if the inliers leave no redundancy.
 
     The points are the inliers, in pixels, with the same unknown noise on every coordinate. Both essential
-    problems take E and the calibrations; an estimated focal length adds its own uncertainty.
+    problems take E and the calibrations; an estimated focal length adds its own uncertainty. `threshold`
+    and `peak` are the cutoff and the peak of the loss that the fit minimised.
     """
     if K1 is None or K2 is None:
         T1, T2 = centring(points1), centring(points2)
@@ -87,7 +90,7 @@ def model_covariance(
     limits = np.full(len(x), float(threshold))
     if problem == HOMOGRAPHY:  # the threshold bounds the transfer error, which exceeds the Sampson residual
         limits *= np.sqrt(np.abs(np.linalg.det(by_pixels[:, :, 2:])))
-    sigma = np.sqrt(effective_variance(residuals, limits, seen.shape[1]))
+    sigma = np.sqrt(effective_variance(residuals, limits, peak, seen.shape[1]))
     strengths = np.maximum(strengths, np.finfo(float).eps * strengths[0])
     factor = unit_norm_factor(outward, model, reported @ axes.T * (sigma / strengths))
     return factor @ factor.T

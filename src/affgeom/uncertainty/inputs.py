@@ -47,3 +47,8 @@ def default_covariances(matches: Matches) -> np.ndarray:
     full[rows] = 0
     full[np.ix_(rows, _REFINED_COLUMNS, _REFINED_COLUMNS)] = covariances
     return full
+
+
+def mostly_refined(matches: Matches) -> bool:
+    """Whether the priors for refined matches apply, whose traces are smaller by orders of magnitude."""
+    return 2 * len(_known_covariances(matches)[0]) > len(matches)

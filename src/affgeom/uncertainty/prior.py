@@ -1,4 +1,4 @@
-"""How large the covariance trace of a good model tends to be, from the fits shipped in `priors.json`."""
+"""How large the covariance trace of a good model tends to be, from the fits that ship with the package."""
 
 import functools
 import json
@@ -29,22 +29,21 @@ def solver_name(affine: bool) -> str:
 
 
 @functools.cache
-def shipped_priors() -> dict[str, Any]:
-    """The contents of `priors.json`, as `affgeom.benchmark.priors.fit_priors` returns them."""
-    fitted = json.loads(resources.files(__package__).joinpath("priors.json").read_text(encoding="utf-8"))
+def shipped_priors(refined: bool) -> dict[str, Any]:
+    """What `benchmarks/fit_priors.py` wrote, for refined matches or for those of a detector."""
+    name = "priors-refined.json" if refined else "priors.json"
+    fitted = json.loads(resources.files(__package__).joinpath(name).read_text(encoding="utf-8"))
     if fitted.get("format_version") != FORMAT_VERSION:
-        raise ValueError(
-            f"priors.json has format version {fitted.get('format_version')}, not {FORMAT_VERSION}"
-        )
+        raise ValueError(f"{name} has format version {fitted.get('format_version')}, not {FORMAT_VERSION}")
     return fitted
 
 
-def prior_parameters(problem: int, affine: bool, kind: str) -> np.ndarray:
+def prior_parameters(problem: int, affine: bool, kind: str, refined: bool = False) -> np.ndarray:
     """The kind's code and then its parameters, for `acceptance_probability`."""
     if kind not in PARAMETER_NAMES:
         raise ValueError(f"prior must be one of {', '.join(PARAMETER_NAMES)}, not {kind!r}")
     name = next(name for name, code in PROBLEMS.items() if code == problem)
-    fit = shipped_priors()["priors"][name][solver_name(affine)][kind]
+    fit = shipped_priors(refined)["priors"][name][solver_name(affine)][kind]
     return np.array([list(PARAMETER_NAMES).index(kind), *(fit[key] for key in PARAMETER_NAMES[kind])], float)
 
 
