@@ -1,0 +1,40 @@
+"""A record of finished work that survives being killed: one line of JSON for each piece."""
+
+import contextlib
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+_HEADER = {"kind": "affgeom progress", "format_version": 1}
+
+
+def fingerprint(*parts: Any) -> str:
+    """A key that changes whenever one of the parts does."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+class Journal:
+    """Values by key, kept in the file `path`. A line that was cut short is forgotten."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.entries: dict[str, Any] = {}
+        text = path.read_text("ascii", "replace") if path.exists() else ""
+        self._pending = ""
+        header = json.dumps(_HEADER)
+        if not text.startswith(header):
+            if not header.startswith(text):
+                raise ValueError(f"{path} is not a progress file of this version of affgeom; move it away")
+            self._pending = header[len(text) :]
+        for line in text.split("\n")[1:]:
+            with contextlib.suppress(ValueError, TypeError):
+                key, value = json.loads(line)
+                self.entries[key] = value
+
+    def record(self, key: str, value: Any) -> None:
+        # The newline comes first, to end whatever a killed process left behind.
+        with self.path.open("a", encoding="ascii") as file:
+            file.write(f"{self._pending}\n{json.dumps([key, value])}")
+        self._pending = ""
+        self.entries[key] = value

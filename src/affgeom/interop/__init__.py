@@ -1,0 +1,24 @@
+"""Other libraries' keypoints and matches, as `Matches`; and verification of COLMAP databases.
+
+No library is imported for its data to be understood. Only `verify_colmap_database` needs pycolmap.
+"""
+
+from affgeom.interop.colmap_database import verify_colmap_database
+from affgeom.interop.converters import (
+    from_colmap,
+    from_cyvlfeat,
+    from_kornia,
+    from_opencv,
+    from_pygcransac,
+    from_vlfeat,
+)
+
+__all__ = [
+    "from_colmap",
+    "from_cyvlfeat",
+    "from_kornia",
+    "from_opencv",
+    "from_pygcransac",
+    "from_vlfeat",
+    "verify_colmap_database",
+]

@@ -1,0 +1,49 @@
+"""Epipolar matrices for matches that one homography explains.
+
+Such matches do not determine F, and without translation they do not determine E, so affgeom's estimators
+return a status instead. OpenCV's return one of the many matrices that fit, and its callers rely on that.
+"""
+
+import cv2
+import numpy as np
+
+
+def homogeneous(points: np.ndarray) -> np.ndarray:
+    return np.column_stack([points, np.ones(len(points))])
+
+
+def _cross_matrix(vector: np.ndarray) -> np.ndarray:
+    return np.cross(np.eye(3), vector)
+
+
+def fundamental_from_plane(H: np.ndarray, points1: np.ndarray, points2: np.ndarray) -> np.ndarray:
+    """[e]x H, with the epipole e at infinity in the direction of whatever parallax is left."""
+    mapped = homogeneous(points1) @ H.T
+    parallax = points2 - mapped[:, :2] / mapped[:, 2:]
+    direction = np.linalg.eigh(parallax.T @ parallax)[1][:, -1]
+    return _cross_matrix(np.append(direction, 0)) @ H
+
+
+def _euclidean(H: np.ndarray, K1: np.ndarray, K2: np.ndarray) -> np.ndarray:
+    """H as R + t n', which has a middle singular value of one and a positive determinant."""
+    G = np.linalg.solve(K2, H @ K1)
+    return G * np.sign(np.linalg.det(G)) / np.linalg.svd(G, compute_uv=False)[1]
+
+
+def essential_from_rotation(H: np.ndarray, K1: np.ndarray, K2: np.ndarray) -> np.ndarray:
+    """[t]x R with the right rotation and an arbitrary translation."""
+    left, _, right = np.linalg.svd(_euclidean(H, K1, K2))
+    return _cross_matrix(np.array([1.0, 0, 0])) @ left @ right
+
+
+def essential_from_plane(H: np.ndarray, K1: np.ndarray, K2: np.ndarray, points1: np.ndarray) -> np.ndarray:
+    """Of the motions that explain H, the one with most points in front; of two such, the smaller turn."""
+    _, rotations, translations, normals = cv2.decomposeHomographyMat(_euclidean(H, K1, K2), np.eye(3))
+    rays = np.linalg.solve(K1, homogeneous(points1).T).T
+    R, t, _ = max(
+        zip(rotations, translations, normals, strict=True),
+        key=lambda motion: (np.count_nonzero(rays @ motion[2] > 0), np.trace(motion[0])),
+    )
+    if not np.linalg.norm(t) > 0:
+        return essential_from_rotation(H, K1, K2)
+    return _cross_matrix(t.ravel()) @ R

@@ -1,0 +1,128 @@
+"""affgeom's estimators under OpenCV's conventions for scale, inlier masks and degenerate scenes."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from affgeom.estimation import estimate_essential, estimate_fundamental, estimate_homography
+from affgeom.interop.degenerate import (
+    essential_from_plane,
+    essential_from_rotation,
+    fundamental_from_plane,
+    homogeneous,
+)
+from affgeom.matches import Matches
+from affgeom.result import Result, Status
+
+Found = tuple[np.ndarray, np.ndarray] | tuple[None, None]
+
+_NOMINAL_EXTENT = 1000.0
+_SMALLEST_PIXEL_EXTENT = 20.0
+_WIDEST_THRESHOLD = 0.05  # of the extent
+
+
+@dataclass(frozen=True)
+class Search:
+    """What the caller asked for. None leaves a setting to affgeom.
+
+    sampson: the threshold bounds the Sampson distance, as in OpenCV's USAC methods. Its classic methods for
+        F bound the distances to both epipolar lines instead.
+    """
+
+    threshold: float | None
+    confidence: float | None
+    max_iterations: int | None
+    sampson: bool = True
+    seed: int = 0
+
+    @classmethod
+    def from_usac(cls, params: Any) -> "Search":
+        seed = abs(params.randomGeneratorState)
+        return cls(params.threshold, params.confidence, params.maxIterations, seed=seed)
+
+
+class _Units:
+    """Callers often pass normalised coordinates; affgeom's guesses about noise are made for pixels."""
+
+    def __init__(self, matches: Matches, search: Search) -> None:
+        extent = max(np.ptp(points, axis=0).max() for points in (matches.points1, matches.points2))
+        zoom = _NOMINAL_EXTENT / extent if 0 < extent < _SMALLEST_PIXEL_EXTENT else 1.0
+        self.to_pixels = np.diag([zoom, zoom, 1])
+        self.matches = Matches(matches.points1 * zoom, matches.points2 * zoom, matches.affinities)
+        self.options: dict[str, Any] = {"seed": search.seed}
+        # A threshold that lets everything in, such as 1.0 on normalised points, says nothing about noise.
+        if search.threshold is not None and search.threshold < _WIDEST_THRESHOLD * extent:
+            self.options["threshold"] = search.threshold * zoom / (1 if search.sampson else np.sqrt(2))
+        if search.confidence is not None and 0 < search.confidence < 1:
+            self.options["confidence"] = float(search.confidence)
+        if search.max_iterations is not None:
+            self.options["max_iterations"] = max(int(search.max_iterations), 1)
+
+
+def _last_entry_one(matrix: np.ndarray) -> np.ndarray:
+    norm = np.linalg.norm(matrix)
+    return matrix / (matrix[2, 2] if abs(matrix[2, 2]) > 1e-12 * norm else norm)
+
+
+def _warn(result: Result, consequence: str) -> None:
+    cause = "the camera did not translate" if result.status == Status.PURE_ROTATION else "the scene is flat"
+    warnings.warn(
+        f"one homography explains the matches ({cause}): {consequence}", RuntimeWarning, stacklevel=2
+    )
+
+
+def _epipolar_inliers(F: np.ndarray, matches: Matches, result: Result, search: Search) -> np.ndarray:
+    if search.threshold is None:
+        return result.inliers
+    x1, x2 = homogeneous(matches.points1), homogeneous(matches.points2)
+    lines2, lines1 = x1 @ F.T, x2 @ F
+    slopes = [lines[:, 0] ** 2 + lines[:, 1] ** 2 for lines in (lines1, lines2)]
+    slope = np.add(*slopes) if search.sampson else np.minimum(*slopes)
+    return np.einsum("ni,ni->n", x2, lines2) ** 2 <= search.threshold**2 * slope
+
+
+def search_homography(matches: Matches, search: Search) -> Found:
+    units = _Units(matches, search)
+    result = estimate_homography(units.matches, **units.options)
+    if result.matrix is None:
+        return None, None
+    H = _last_entry_one(np.linalg.solve(units.to_pixels, result.matrix @ units.to_pixels))
+    if search.threshold is None:
+        return H, result.inliers
+    mapped = homogeneous(matches.points1) @ H.T
+    gaps = mapped[:, :2] - mapped[:, 2:] * matches.points2
+    return H, np.hypot(*gaps.T) <= search.threshold * np.abs(mapped[:, 2])
+
+
+def search_fundamental(matches: Matches, search: Search) -> Found:
+    units = _Units(matches, search)
+    result = estimate_fundamental(units.matches, **units.options)
+    F = result.matrix
+    if F is None:
+        if result.homography is None:
+            return None, None
+        _warn(result, "the mask is sound, but the epipoles of F are arbitrary")
+        plane = units.matches[result.inliers]
+        F = fundamental_from_plane(result.homography, plane.points1, plane.points2)
+    F = _last_entry_one(units.to_pixels @ F @ units.to_pixels)
+    return F, _epipolar_inliers(F, matches, result, search)
+
+
+def search_essential(matches: Matches, K1: np.ndarray, K2: np.ndarray, search: Search) -> Found:
+    units = _Units(matches, search)
+    cameras = units.to_pixels @ K1, units.to_pixels @ K2
+    result = estimate_essential(units.matches, *cameras, **units.options)
+    E = result.matrix
+    if E is None:
+        if result.homography is None:
+            return None, None
+        if result.status == Status.PURE_ROTATION:
+            _warn(result, "the rotation in E is sound, but its translation is arbitrary")
+            E = essential_from_rotation(result.homography, *cameras)
+        else:
+            _warn(result, "E may be the wrong one of the two motions that fit")
+            E = essential_from_plane(result.homography, *cameras, units.matches.points1[result.inliers])
+    F = np.linalg.solve(K2.T, E @ np.linalg.inv(K1))
+    return E / np.linalg.norm(E), _epipolar_inliers(F, matches, result, search)
