@@ -1,0 +1,32 @@
+"""The `affgeom` command."""
+
+import importlib
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+from affgeom.cli.arguments import build_parser
+from affgeom.cli.output import Exit, explain
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    try:
+        module = args.command if args.command in ("batch", "colmap") else "pair"
+        code = importlib.import_module(f"affgeom.cli.{module}").run(args)
+        sys.stdout.flush()
+        return int(code)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.BROKEN_PIPE
+    except (ValueError, OSError, ModuleNotFoundError) as error:
+        print(f"affgeom: error: {explain(error)}", file=sys.stderr)
+        return Exit.BAD_INPUT
+    except KeyboardInterrupt:
+        hint = "; run the same command to go on" if args.command in ("batch", "colmap") else ""
+        print(f"affgeom: interrupted{hint}", file=sys.stderr)
+        return Exit.INTERRUPTED
+    except Exception:  # Python's own exit code, 1, would read as "no model"
+        traceback.print_exc()
+        return Exit.INTERNAL_ERROR

@@ -1,0 +1,160 @@
+"""The grammar of the command line."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import affgeom
+from affgeom.cli.intrinsics import parse_numbers
+from affgeom.cli.solving import MODELS, Settings
+from affgeom.features.detection import DEFAULT_MAX_FEATURES, DESCRIPTORS
+from affgeom.features.keypoints import DETECTORS
+
+_EXIT_CODES = "exit codes: 0 success, 1 no model, 2 bad input, 3 a fault in affgeom, 130 interrupted"
+_SUMMARIES = {
+    "homography": "H, for a plane or a camera that only turns: x2 ~ H x1",
+    "fundamental": "F, for unknown cameras: x2' F x1 = 0",
+    "essential": "E, R and t, for known intrinsics: X2 = R X1 + t",
+    "essential-focal": "E, R, t and the focal length that both views share",
+}
+
+
+def _checked(
+    convert: Callable[[str], Any], accepts: Callable[[Any], bool], wanted: str
+) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            if accepts(value := convert(text)):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"expected {wanted}, not {text!r}")
+
+    return parse
+
+
+_count = _checked(int, lambda value: 0 < value < 2**31, "a positive whole number")
+_seed = _checked(int, lambda value: 0 <= value < 2**31, "a whole number from 0 to 2147483647")
+_size = _checked(int, lambda value: 100 <= value <= 8000, "a whole number from 100 to 8000")
+_pixels = _checked(float, lambda value: 0 < value < math.inf, "a positive number")
+_ratio = _checked(float, lambda value: 0 < value <= 1, "a number above 0 and at most 1")
+_confidence = _checked(float, lambda value: 0 < value < 1, "a number between 0 and 1")
+_point = _checked(parse_numbers, lambda xy: xy is not None and len(xy) == 2 and math.isfinite(sum(xy)), "X,Y")
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=_seed, default=0, help="of the random sampling (default: 0)")
+    parser.add_argument("--threads", type=_count, metavar="N", help="default: all cores")
+
+
+def _add_pipeline(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("features").add_argument
+    add("--detector", choices=DETECTORS, help="default: dog")
+    add("--descriptor", choices=DESCRIPTORS, help="default: sift")
+    add("--max-features", type=_count, metavar="N", help=f"for each image (default: {DEFAULT_MAX_FEATURES})")
+    add("--ratio", type=_ratio, help="of the ratio test (default: 0.8)")
+    add("--mutual", action="store_true", help="keep only mutual nearest neighbours")
+    add("--refine", action="store_true", help="improve the matches by symmetric least-squares matching")
+
+    add = parser.add_argument_group("estimation").add_argument
+    add("--threshold", type=_pixels, metavar="PX", help="for inliers (default: estimated from the matches)")
+    add("--preset", choices=("default", "paper", "vanilla"), help="the paper's pipeline, or its baseline")
+    add("--points-only", action="store_true", help="ignore the affinities")
+    add("--confidence", type=_confidence, metavar="P", help="of having found the best model")
+    add("--max-iterations", type=_count, metavar="N", help="the most samples to draw")
+    _add_common(parser)
+
+
+def _add_cameras(parser: argparse.ArgumentParser, models: tuple[str, ...]) -> None:
+    parser.set_defaults(intrinsics=None, intrinsics2=None, principal_point=None)
+    add = parser.add_argument_group("cameras").add_argument
+    if "essential" in models:
+        add(
+            "--intrinsics", "--K1", "-K", metavar="K", help="a file that holds the 3x3 matrix, or FX,FY,CX,CY"
+        )
+        add("--intrinsics2", "--K2", metavar="K", help="of the second camera, if it differs")
+    if "essential-focal" in models:
+        add("--principal-point", type=_point, metavar="X,Y", help="default: the centre of the images")
+
+
+def _add_pair_arguments(parser: argparse.ArgumentParser, model: str) -> None:
+    parser.set_defaults(model=model)
+    add = parser.add_argument
+    add("image1", nargs="?", type=Path, metavar="IMAGE1")
+    add("image2", nargs="?", type=Path, metavar="IMAGE2")
+    add("--matches", type=Path, metavar="FILE", help="CSV, text, .npy or .npz, in place of matching images")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--plot", type=Path, metavar="FILE", help="draw the matches and the model (.png, .jpg, ...)")
+    add("--plot-size", type=_size, default=800, metavar="PX", help="of each image in it (default: 800)")
+    add("--save-inliers", type=Path, metavar="FILE", help="write the inliers as .csv or .npz")
+    _add_cameras(parser, (model,))
+    _add_pipeline(parser)
+
+
+def _add_batch_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("pairs", type=Path, metavar="PAIRS", help="a table with two images, or one match file, in each row")
+    add("--model", choices=MODELS, default="fundamental", help="default: fundamental")
+    add(
+        "--output",
+        "-o",
+        type=Path,
+        metavar="FILE",
+        help=".csv or .jsonl (default: beside PAIRS, *.results.csv)",
+    )
+    add("--root", type=Path, metavar="FOLDER", help="where relative names start (default: the list's folder)")
+    add("--overwrite", action="store_true", help="forget earlier results and start again")
+    add("--quiet", "-q", action="store_true", help="show no progress bar")
+    _add_cameras(parser, MODELS)
+    _add_pipeline(parser)
+
+
+def _add_colmap_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("database", type=Path, metavar="DATABASE")
+    add("--overwrite", action="store_true", help="also replace the geometries that the database has")
+    add("--threshold", type=_pixels, default=4.0, metavar="PX", help="for inliers (default: 4, as in COLMAP)")
+    add("--json", action="store_true", help="print the counts as one JSON object")
+    add("--quiet", "-q", action="store_true", help="show no progress bar")
+    _add_common(parser)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="affgeom", description=affgeom.__doc__, epilog=_EXIT_CODES)
+    parser.add_argument("--version", action="version", version=f"affgeom {affgeom.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today would break when an option is added.
+        return commands.add_parser(
+            name, help=summary, description=summary, epilog=_EXIT_CODES, allow_abbrev=False
+        )
+
+    for model, summary in _SUMMARIES.items():
+        _add_pair_arguments(command(model, summary), model)
+    _add_batch_arguments(command("batch", "solve every pair of a list; resumes after an interruption"))
+    _add_colmap_arguments(command("colmap", "verify the matches of a COLMAP database, in place"))
+    return parser
+
+
+def read_settings(args: argparse.Namespace) -> Settings:
+    def given(*names: str) -> dict[str, Any]:
+        return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+    if args.intrinsics is not None and args.model != "essential":
+        raise ValueError("--intrinsics goes with --model essential")
+    if args.principal_point is not None and args.model != "essential-focal":
+        raise ValueError("--principal-point goes with --model essential-focal")
+    if args.intrinsics is None and args.intrinsics2 is not None:
+        raise ValueError("--intrinsics2 needs --intrinsics")
+    return Settings(
+        model=args.model,
+        detection=given("detector", "descriptor", "max_features"),
+        matching=given("ratio", "mutual"),
+        estimation=given("threshold", "preset", "confidence", "max_iterations", "seed"),
+        refine=args.refine,
+        points_only=args.points_only,
+        principal_point=None if args.principal_point is None else tuple(args.principal_point),
+    )

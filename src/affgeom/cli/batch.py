@@ -1,0 +1,119 @@
+"""`affgeom batch`. Every solved pair goes into a journal at once; the results file is written from that."""
+
+import argparse
+import dataclasses
+import functools
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+import affgeom
+from affgeom._journal import Journal, fingerprint
+from affgeom.cli.arguments import read_settings
+from affgeom.cli.intrinsics import parse_numbers, read_intrinsics
+from affgeom.cli.output import Exit, Record, check_output, explain, make_record, progress_bar
+from affgeom.cli.pair_lists import ListedPair, locate, read_pair_list
+from affgeom.cli.result_tables import SUFFIXES, write_results
+from affgeom.cli.solving import Inputs, Solver
+
+
+class _Batch:
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.settings = read_settings(args)
+        self.solver = Solver(self.settings, args.threads)
+        self.root: Path = args.root or args.pairs.parent
+        if not self.root.is_dir():
+            raise ValueError(f"{self.root} is not a folder")
+        self.cameras = [
+            None if text is None else read_intrinsics(text) for text in (args.intrinsics, args.intrinsics2)
+        ]
+        self.read_intrinsics = functools.lru_cache(1024)(read_intrinsics)
+        self.reused = 0
+
+    def _camera(self, cell: str | None) -> np.ndarray | None:
+        if cell is None:
+            return None
+        return self.read_intrinsics(cell if parse_numbers(cell) is not None else str(locate(cell, self.root)))
+
+    def _inputs(self, pair: ListedPair) -> Inputs:
+        images = None
+        if pair.image1 is not None and pair.image2 is not None:
+            images = locate(pair.image1, self.root), locate(pair.image2, self.root)
+        K1, K2 = self.cameras
+        if pair.intrinsics1 is not None and self.settings.model == "essential":
+            K1, K2 = self._camera(pair.intrinsics1), self._camera(pair.intrinsics2)
+        return Inputs(images, None if pair.matches is None else locate(pair.matches, self.root), K1, K2)
+
+    def check(self, pair: ListedPair) -> None:
+        """All rows have the same columns, so what the first lacks, all lack."""
+        has_intrinsics = pair.intrinsics1 is not None or self.cameras[0] is not None
+        self.solver.check(pair.image1 is not None, pair.matches is not None, has_intrinsics)
+
+    def _key(self, pair: ListedPair, inputs: Inputs) -> str:
+        """A result is reused only while the settings, the cameras and the files are unchanged."""
+        files = [path.stat() for path in (*(inputs.images or ()), inputs.matches) if path is not None]
+        return fingerprint(
+            affgeom.__version__,
+            dataclasses.asdict(self.settings),
+            (pair.image1, pair.image2, pair.matches),
+            [(file.st_size, file.st_mtime_ns) for file in files],
+            [None if K is None else K.tolist() for K in (inputs.K1, inputs.K2)],
+        )
+
+    def solve(self, pair: ListedPair, journal: Journal) -> Record:
+        names = {"image1": pair.image1, "image2": pair.image2, "match_file": pair.matches}
+        try:
+            inputs = self._inputs(pair)
+            key = self._key(pair, inputs)
+            result = None if key in journal.entries else self.solver.solve(inputs).result
+        except (ValueError, OSError) as error:
+            return names | make_record(self.settings.model, None) | {"error": explain(error)}
+        if result is None:
+            self.reused += 1
+        else:
+            journal.record(key, make_record(self.settings.model, result))
+        return names | journal.entries[key] | {"error": None}
+
+
+def _open_journal(args: argparse.Namespace, output: Path) -> Journal:
+    if output.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"--output writes {' or '.join(SUFFIXES)}, not {output}")
+    check_output(output, [args.pairs, args.intrinsics, args.intrinsics2])
+    path = output.with_name(f"{output.name}.progress")
+    if args.overwrite:
+        path.unlink(missing_ok=True)
+    elif output.exists() and not path.exists():
+        raise ValueError(f"{output} exists and has no record of progress beside it; --overwrite replaces it")
+    output.parent.mkdir(parents=True, exist_ok=True)
+    journal = Journal(path)
+    path.touch()
+    return journal
+
+
+def run(args: argparse.Namespace) -> Exit:
+    pairs = read_pair_list(args.pairs)
+    batch = _Batch(args)
+    batch.check(pairs[0])
+    output = args.output or args.pairs.with_suffix(".results.csv")
+    journal = _open_journal(args, output)
+    records: list[Record] = []
+    try:
+        with progress_bar(len(pairs), args.quiet) as bar:
+            for pair in pairs:
+                records.append(batch.solve(pair, journal))
+                if records[-1]["error"]:
+                    bar.write(f"affgeom: {args.pairs}, line {pair.line}: {records[-1]['error']}", sys.stderr)
+                bar.update()
+    finally:
+        if records:
+            write_results(output, args.model, records)
+
+    statuses = Counter(record["status"] for record in records)
+    print(f"{len(records)} pairs, {batch.reused} of them from an earlier run, written to {output}")
+    for status, count in statuses.most_common():
+        print(f"  {status}: {count}")
+    if statuses["bad_input"]:
+        return Exit.BAD_INPUT
+    return Exit.SUCCESS if all(record["success"] for record in records) else Exit.NO_MODEL

@@ -1,0 +1,97 @@
+"""What the commands hand back: exit codes, records for scripts, and text for people."""
+
+import enum
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from affgeom._storage import PathLike
+from affgeom.result import Result
+
+Record = dict[str, Any]
+
+
+class Exit(enum.IntEnum):
+    SUCCESS = 0
+    NO_MODEL = 1
+    BAD_INPUT = 2
+    INTERNAL_ERROR = 3
+    INTERRUPTED = 130
+    BROKEN_PIPE = 141
+
+
+_ADVICE = {
+    "too_few_matches": "There are too few matches for this model.",
+    "no_model": "No model has more support than chance would give it.",
+    "degenerate": "The points are repeated or lie on a line.",
+    "planar_scene": "One plane explains the matches, so they do not determine this model.",
+    "pure_rotation": "The camera did not move from its place, so there is no epipolar geometry.",
+    "focal_unrecoverable": "This motion does not reveal the focal length; try `fundamental` or `essential`.",
+}
+_ARRAYS = ("matrix", "R", "t", "homography")
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename2 or error.filename}: {error.strerror}"
+    return str(error)
+
+
+def check_output(path: Path, sources: Iterable[PathLike | None]) -> None:
+    """Refuse, before the work is done, a file that cannot be written or that is one of the inputs."""
+    if path.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ValueError(f"cannot write {path}: {folder} is not a writable folder")
+    if path.exists() and any(
+        source and os.path.exists(source) and path.samefile(source) for source in sources
+    ):
+        raise ValueError(f"cannot write {path}: it is one of the inputs")
+
+
+def progress_bar(total: int, quiet: bool) -> Any:
+    """On standard error. A log file gets few updates."""
+    from tqdm import tqdm
+
+    interval = 0.1 if sys.stderr.isatty() else 30
+    return tqdm(total=total, unit="pair", disable=quiet, mininterval=interval, maxinterval=60)
+
+
+def make_record(model: str, result: Result | None) -> Record:
+    """The result in plain types. Every record has the same keys; without a result, the input was bad."""
+    record: Record = {"model": model, "status": "bad_input", "success": False}
+    record |= dict.fromkeys(("matches", "inliers", "threshold", "iterations", *_ARRAYS, "focal_length"))
+    if result is not None:
+        record |= {
+            "status": str(result.status),
+            "success": bool(result.success),
+            "matches": len(result.inliers),
+            "inliers": int(np.count_nonzero(result.inliers)),
+            "iterations": int(result.iterations),
+        }
+        for name in (*_ARRAYS, "threshold", "focal_length"):
+            value = getattr(result, name)
+            record[name] = (
+                np.asarray(value).tolist() if value is not None and np.isfinite(value).all() else None
+            )
+    return record
+
+
+def format_record(record: Record) -> str:
+    lines = [f"status: {record['status']}"]
+    if record["status"] in _ADVICE and not record["success"]:
+        lines.append(f"  {_ADVICE[record['status']]}")
+    within = f", within {record['threshold']:.3g} px" if record["inliers"] else ""
+    lines.append(f"inliers: {record['inliers']} of {record['matches']} matches{within}")
+    if record["focal_length"] is not None:
+        lines.append(f"focal length: {record['focal_length']:.2f} px")
+    for name in _ARRAYS:
+        if record[name] is not None:
+            lines.append(f"{record['model'][0].upper() if name == 'matrix' else name}:")
+            lines += ["".join(f"{value:18.10g}" for value in row) for row in np.atleast_2d(record[name])]
+    return "\n".join(lines)

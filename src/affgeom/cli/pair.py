@@ -1,0 +1,61 @@
+"""`affgeom homography`, `fundamental`, `essential` and `essential-focal`."""
+
+import argparse
+import json
+
+import numpy as np
+
+from affgeom.cli.arguments import read_settings
+from affgeom.cli.intrinsics import read_intrinsics
+from affgeom.cli.match_files import write_matches
+from affgeom.cli.output import Exit, check_output, format_record, make_record
+from affgeom.cli.solving import Inputs, Solution, Solver
+from affgeom.drawing import check_picture_path, draw_pair, save_picture
+
+
+def _read_inputs(args: argparse.Namespace) -> Inputs:
+    images = (args.image1, args.image2) if args.image2 else None
+    if images is None and (args.image1 or not args.matches):
+        raise ValueError("give two images, or --matches FILE")
+    for path in images or ():
+        path.stat()
+    K1, K2 = (None if text is None else read_intrinsics(text) for text in (args.intrinsics, args.intrinsics2))
+    return Inputs(images, args.matches, K1, K2)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    sources = [args.image1, args.image2, args.matches, args.intrinsics, args.intrinsics2]
+    if args.plot:
+        check_picture_path(args.plot)
+        check_output(args.plot, sources)
+    if args.save_inliers:
+        if args.save_inliers.suffix.lower() not in (".csv", ".npz"):
+            raise ValueError(f"--save-inliers writes .csv or .npz, not {args.save_inliers}")
+        check_output(args.save_inliers, sources)
+
+
+def _plot(args: argparse.Namespace, solution: Solution) -> None:
+    matches, result = solution.matches, solution.result
+    H = result.matrix if args.model == "homography" else result.homography
+    picture = draw_pair(
+        args.image1, args.image2, matches, result.inliers, H=H, F=solution.epipolar, size=args.plot_size
+    )
+    save_picture(args.plot, picture)
+
+
+def run(args: argparse.Namespace) -> Exit:
+    solver = Solver(read_settings(args), args.threads)
+    inputs = _read_inputs(args)
+    _check_outputs(args)
+    solution = solver.solve(inputs)
+    result = solution.result
+    if args.plot:
+        _plot(args, solution)
+    if args.save_inliers:
+        write_matches(args.save_inliers, solution.matches[result.inliers])
+    record = make_record(args.model, result)
+    if args.json:
+        print(json.dumps(record | {"inlier_rows": np.flatnonzero(result.inliers).tolist()}))
+    else:
+        print(format_record(record))
+    return Exit.SUCCESS if result.success else Exit.NO_MODEL

@@ -1,0 +1,72 @@
+"""The list that `affgeom batch` works through."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from affgeom.textfiles import Table, read_table
+
+MAX_PAIRS = 1_000_000
+
+_COLUMNS = {
+    "image1": ("image1", "img1", "file1", "name1", "path1", "left", "first", "image_a", "query", "source"),
+    "image2": ("image2", "img2", "file2", "name2", "path2", "right", "second", "image_b", "train", "target"),
+    "matches": ("matches", "match_file", "matches_file"),
+    "intrinsics1": ("intrinsics1", "intrinsics", "K1", "K"),
+    "intrinsics2": ("intrinsics2", "K2"),
+}
+_FROM_ZERO = ("image0", "img0", "file0", "name0", "path0")
+_COLUMNS_FROM_ZERO = _COLUMNS | {
+    "image1": _FROM_ZERO,
+    "image2": _COLUMNS["image1"][: len(_FROM_ZERO)],
+    "intrinsics1": ("intrinsics0", "intrinsics", "K0", "K"),
+    "intrinsics2": ("intrinsics1", "K1"),
+}
+_NAMES = [name for columns in (_COLUMNS, _COLUMNS_FROM_ZERO) for names in columns.values() for name in names]
+_UNNAMED = {1: {"matches": 0}, 2: {"image1": 0, "image2": 1}}
+
+
+@dataclass(frozen=True, slots=True)
+class ListedPair:
+    """A row as it was written."""
+
+    line: int
+    image1: str | None = None
+    image2: str | None = None
+    matches: str | None = None
+    intrinsics1: str | None = None
+    intrinsics2: str | None = None
+
+
+def locate(name: str, root: Path) -> Path:
+    """The file that a cell names. A list made on Windows has backslashes."""
+    path = root / name
+    return path if "\\" not in name or os.path.exists(path) else root / name.replace("\\", "/")
+
+
+def _find_columns(table: Table) -> dict[str, int]:
+    aliases = _COLUMNS if table.column(*_FROM_ZERO) is None else _COLUMNS_FROM_ZERO
+    columns = {role: index for role, names in aliases.items() if (index := table.column(*names)) is not None}
+    if not columns and table.width in _UNNAMED:
+        return _UNNAMED[table.width]
+    images = {"image1", "image2"} & columns.keys()
+    if len(images) == 1 or not (images or "matches" in columns):
+        raise table.error(
+            0,
+            f"cannot tell what the {table.width} columns are; write two images or one match file in each row "
+            f"(in quotes if a name has spaces), or add a header that names {', '.join(_COLUMNS)}",
+        )
+    if "intrinsics2" in columns and "intrinsics1" not in columns:
+        raise table.error(0, "there is a column intrinsics2, but no intrinsics1")
+    return columns
+
+
+def read_pair_list(path: Path) -> list[ListedPair]:
+    table = read_table(path, names=_NAMES, max_rows=MAX_PAIRS)
+    if not len(table):
+        raise ValueError(f"{path} lists no pairs")
+    cells = {role: table.texts(column) for role, column in _find_columns(table).items()}
+    return [
+        ListedPair(line, **{role: texts[row] for role, texts in cells.items()})
+        for row, line in enumerate(table.lines)
+    ]

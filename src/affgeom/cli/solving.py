@@ -1,0 +1,135 @@
+"""From one pair's files to its result; shared by the single commands and by `batch`."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import affgeom
+from affgeom._checks import as_intrinsics
+from affgeom.cli.match_files import read_matches
+from affgeom.features.images import read_grey
+from affgeom.matches import Matches
+from affgeom.result import Result
+
+MODELS = ("homography", "fundamental", "essential", "essential-focal")
+
+_CACHED_IMAGES = 32
+_NO_INTRINSICS = "essential needs --intrinsics (a file, or FX,FY,CX,CY); essential-focal does without"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a result besides the files. Empty options leave the library's defaults."""
+
+    model: str
+    detection: dict[str, Any]
+    matching: dict[str, Any]
+    estimation: dict[str, Any]
+    refine: bool
+    points_only: bool
+    principal_point: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    images: tuple[Path, Path] | None
+    matches: Path | None
+    K1: np.ndarray | None = None
+    K2: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`epipolar` is the result as a fundamental matrix of the images' own pixels, if it is one."""
+
+    matches: Matches
+    result: Result
+    epipolar: np.ndarray | None = None
+
+
+class Solver:
+    """Solves pairs under one set of settings, and keeps the features of the latest images."""
+
+    def __init__(self, settings: Settings, threads: int | None) -> None:
+        self._settings, self._threads = settings, threads
+        self._grey = functools.lru_cache(2)(read_grey)
+        self._features = functools.lru_cache(_CACHED_IMAGES)(self._detect)
+        self._centre = functools.cache(lambda path: (np.array(self._grey(path).shape[::-1]) - 1) / 2)
+
+    def _detect(self, path: Path) -> affgeom.Features:
+        self._centre(path)  # while the image is at hand
+        return affgeom.detect_features(self._grey(path), **self._settings.detection, threads=self._threads)
+
+    def check(self, has_images: bool, has_matches: bool, has_intrinsics: bool) -> None:
+        """Refuse what cannot work before any time is spent on it."""
+        settings = self._settings
+        if settings.refine and not has_images:
+            raise ValueError("--refine needs the two images")
+        if settings.model == "essential-focal" and not has_images and settings.principal_point is None:
+            raise ValueError("without images, essential-focal needs --principal-point X,Y")
+        if settings.model == "essential" and not has_intrinsics and not has_matches:
+            raise ValueError(_NO_INTRINSICS)
+
+    def solve(self, inputs: Inputs) -> Solution:
+        self.check(inputs.images is not None, inputs.matches is not None, inputs.K1 is not None)
+        settings = self._settings
+        matches, stored = self._matches(inputs)
+        used = (
+            Matches(matches.points1, matches.points2, scores=matches.scores)
+            if settings.points_only
+            else matches
+        )
+        if settings.model == "homography":
+            return Solution(matches, affgeom.estimate_homography(used, **settings.estimation))
+        if settings.model == "fundamental":
+            result = affgeom.estimate_fundamental(used, **settings.estimation)
+            return Solution(matches, result, result.matrix)
+        if settings.model == "essential":
+            K1, K2 = _intrinsics(inputs, stored)
+            result = affgeom.estimate_essential(used, K1, K2, **settings.estimation)
+        else:
+            centres = self._principal_points(inputs)
+            result = affgeom.estimate_essential_focal(used, centres, **settings.estimation)
+            f = result.focal_length or 1.0
+            K1, K2 = (np.array([[f, 0, x], [0, f, y], [0, 0, 1]]) for x, y in centres)
+        E = result.matrix
+        return Solution(matches, result, None if E is None else np.linalg.solve(K2.T, E @ np.linalg.inv(K1)))
+
+    def _matches(self, inputs: Inputs) -> tuple[Matches, dict[str, np.ndarray]]:
+        images = inputs.images or ()
+        if inputs.matches is not None:
+            matches, stored = read_matches(inputs.matches, self._settings.points_only)
+        else:
+            first, second = map(self._features, images)
+            matches, stored = (
+                affgeom.match_features(first, second, **self._settings.matching, threads=self._threads),
+                {},
+            )
+        if self._settings.refine:
+            first_image, second_image = map(self._grey, images)
+            matches = affgeom.refine_matches(first_image, second_image, matches, threads=self._threads)
+        return matches, stored
+
+    def _principal_points(self, inputs: Inputs) -> np.ndarray:
+        if self._settings.principal_point is not None:
+            return np.array([self._settings.principal_point] * 2)
+        first, second = map(self._centre, inputs.images or ())
+        if sorted(first) != sorted(second):  # one camera may be held both ways
+            raise ValueError(
+                "the images differ in size, but essential-focal takes both for one camera's; "
+                "use fundamental, or give the --principal-point that they share"
+            )
+        return np.array([first, second])
+
+
+def _intrinsics(inputs: Inputs, stored: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    if inputs.K1 is not None:
+        return inputs.K1, inputs.K1 if inputs.K2 is None else inputs.K2
+    if "K1" not in stored or "K2" not in stored:
+        raise ValueError(_NO_INTRINSICS)
+    return as_intrinsics(stored["K1"], f"{inputs.matches}: K1"), as_intrinsics(
+        stored["K2"], f"{inputs.matches}: K2"
+    )
