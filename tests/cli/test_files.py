@@ -157,5 +157,8 @@ def test_limits(tmp_path, monkeypatch):
             read_matches(tmp_path / name)
 
 
-def test_windows_paths(tmp_path):
-    assert locate("photos\\a.png", tmp_path) == tmp_path / "photos" / "a.png"
+@pytest.mark.parametrize("name", ["photos\\caf\u00e9.png", "photos/cafe\u0301.png"])
+def test_names_written_on_windows_and_macos(tmp_path, name):
+    (tmp_path / "photos").mkdir()
+    (tmp_path / "photos/caf\u00e9.png").touch()
+    assert locate(name, tmp_path).samefile(tmp_path / "photos/caf\u00e9.png")

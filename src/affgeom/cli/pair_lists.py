@@ -1,6 +1,7 @@
 """The list that `affgeom batch` works through."""
 
 import os
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,9 +40,10 @@ class ListedPair:
 
 
 def locate(name: str, root: Path) -> Path:
-    """The file that a cell names. A list made on Windows has backslashes."""
-    path = root / name
-    return path if "\\" not in name or os.path.exists(path) else root / name.replace("\\", "/")
+    """The file that a cell names. Windows writes backslashes, and macOS takes accents apart."""
+    slashed = name.replace("\\", "/")
+    spellings = (name, slashed, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")))
+    return next((root / spelling for spelling in spellings if os.path.exists(root / spelling)), root / name)
 
 
 def _find_columns(table: Table) -> dict[str, int]:
