@@ -25,12 +25,12 @@ class Detector(NamedTuple):
 DETECTORS = {
     "dog": Detector(difference_of_gaussians, slice(None), True, 1, 0.01),
     "hessian": Detector(hessian_determinant, slice(-1), True, 2, 0.002),
-    "harris-laplace": Detector(harris_cornerness, slice(1, -2), False, 4, 1e-6),
+    "harris-laplace": Detector(harris_cornerness, slice(1, -2), False, 4, 5e-7),
     "hessian-laplace": Detector(hessian_determinant, slice(1, -2), False, 2, 0.002),
 }
 
 # An image with fewer keypoints than this is topped up with faint ones, down to this strength.
-_ENOUGH_KEYPOINTS = 2000
+_ENOUGH_KEYPOINTS = 2500
 _FAINTEST = 0.3
 
 _BAND_PIXELS = 1 << 16
@@ -38,14 +38,13 @@ _SAME_PLACE = 0.5  # in units of the scale
 _SAME_SCALE = 1.5
 
 
-def find_keypoints(space: ScaleSpace, detector: Detector, contrast: float, workers: Workers) -> np.ndarray:
+def find_keypoints(space: ScaleSpace, detector: Detector, workers: Workers) -> np.ndarray:
     """A strength of one is the detector's threshold; strengths are proportional to local contrast."""
-    threshold = detector.threshold * contrast**detector.degree
-    floor = threshold * _FAINTEST**detector.degree
+    floor = detector.threshold * _FAINTEST**detector.degree
     peaks = np.concatenate([_octave_peaks(octave, detector, floor, workers) for octave in space.octaves])
-    peaks[:, 3] = (np.abs(peaks[:, 3]) / threshold) ** (1 / detector.degree)
+    peaks[:, 3] = (np.abs(peaks[:, 3]) / detector.threshold) ** (1 / detector.degree)
     if not detector.across_scale:
-        peaks = select_scales(space, peaks, contrast)
+        peaks = select_scales(space, peaks)
     peaks[:, 2] = level_sigmas(peaks[:, 2])
     strong = _without_repeats(peaks[peaks[:, 3] >= 1])
     return strong if len(strong) >= _ENOUGH_KEYPOINTS else _without_repeats(peaks)[:_ENOUGH_KEYPOINTS]

@@ -9,11 +9,11 @@ _REACH = 1.5  # levels between a peak and the scale that it may take: half an oc
 _THRESHOLD = 0.002  # on the difference of Gaussians, which stands in for the Laplacian
 
 
-def select_scales(space: ScaleSpace, peaks: np.ndarray, contrast: float) -> np.ndarray:
+def select_scales(space: ScaleSpace, peaks: np.ndarray) -> np.ndarray:
     """Move each row of (x, y, level, strength) to the nearest extremum of the Laplacian, or drop it."""
     selected = np.full(len(peaks), np.inf)
     for levels, first_level, step in space.octaves:
-        _search_octave(levels, first_level, step, peaks, _THRESHOLD * contrast, selected)
+        _search_octave(levels, first_level, step, peaks, selected)
     return np.column_stack([peaks[:, :2], selected, peaks[:, 3]])[np.isfinite(selected)]
 
 
@@ -23,7 +23,6 @@ def _search_octave(
     first_level: int,
     step: float,
     peaks: np.ndarray,
-    threshold: float,
     selected: np.ndarray,
 ) -> None:
     for i in range(len(peaks)):
@@ -37,7 +36,7 @@ def _search_octave(
         for k in range(first, last + 1):
             next_upper = _interpolate(levels[k + 2], x, y)
             coarser = upper - next_upper
-            if abs(here) > threshold and here * (here - finer) > 0 and here * (here - coarser) >= 0:
+            if abs(here) > _THRESHOLD and here * (here - finer) > 0 and here * (here - coarser) >= 0:
                 # A difference of two levels is the Laplacian half way between them.
                 found = first_level + k + 0.5 + 0.5 * (finer - coarser) / (finer - 2 * here + coarser)
                 if abs(found - level) < min(_REACH, abs(selected[i] - level)):

@@ -27,7 +27,7 @@ def liop_window(radius: float, reach: float, blur: float) -> Window:
     return Window(u, v, np.ones_like(u), radius * float(np.sqrt(np.pi / _CENTRES)), blur)
 
 
-WINDOW = liop_window(radius=5.0, reach=2.0, blur=0.7)
+WINDOW = liop_window(radius=5.0, reach=1.8, blur=0.7)
 
 
 def describe_liop(pyramid: Pyramid, points: np.ndarray, frames: np.ndarray) -> np.ndarray:

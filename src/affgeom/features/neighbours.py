@@ -3,7 +3,7 @@
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
-from affgeom.features.dot_products import TILE_COLUMNS, TILE_ROWS, interleave, multiply_tile
+from affgeom.features.dot_products import TILE_COLUMNS, TILE_ROWS, interleave, score_tile
 from affgeom.features.threads import Workers
 
 _LONGEST = 1 << 14  # descriptors are scaled to this length at most, which keeps distances within int32
@@ -27,15 +27,15 @@ def two_nearest(
     offsets = np.full(len(columns) * TILE_COLUMNS, _FARTHEST)
     offsets[: len(candidates)] = -_squared_lengths(candidates)
     nearest = np.zeros(len(rows) * TILE_ROWS, np.int64)
-    closest = np.full((len(nearest), 2), _FARTHEST)
+    closest = np.full((2, len(nearest)), _FARTHEST)
 
     def search(start: int, stop: int) -> None:
         groups = rows[start // TILE_ROWS : stop // TILE_ROWS]
-        _search(groups, columns, offsets, nearest[start:stop], closest[start:stop])
+        _search(groups, columns, offsets, nearest[start:stop], *closest[:, start:stop])
 
     workers.split(search, len(nearest), _QUERIES_PER_PIECE)
     count = len(queries)
-    return nearest[:count], _squared_lengths(queries)[:, None].astype(np.int64) - closest[:count]
+    return nearest[:count], _squared_lengths(queries)[:, None].astype(np.int64) - closest.T[:count]
 
 
 def _squared_lengths(rows: np.ndarray) -> np.ndarray:
@@ -44,25 +44,25 @@ def _squared_lengths(rows: np.ndarray) -> np.ndarray:
 
 @kernel
 def _search(
-    rows: np.ndarray, columns: np.ndarray, offsets: np.ndarray, nearest: np.ndarray, closest: np.ndarray
+    rows: np.ndarray,
+    columns: np.ndarray,
+    offsets: np.ndarray,
+    nearest: np.ndarray,
+    best: np.ndarray,
+    second: np.ndarray,
 ) -> None:
     tile = stack_zeros((TILE_ROWS, TILE_COLUMNS), np.int32)
     for block in range(len(columns)):
         first = block * TILE_COLUMNS
-        block_offsets = offsets[first:]
         for group in range(len(rows)):
-            multiply_tile(rows[group], columns[block], tile)
+            if not score_tile(
+                rows[group], columns[block], offsets[first:], second[group * TILE_ROWS :], tile
+            ):
+                continue
             for row in range(TILE_ROWS):
                 query = group * TILE_ROWS + row
-                best = _FARTHEST
                 for k in range(TILE_COLUMNS):
-                    best = max(best, np.int32(2 * tile[row, k] + block_offsets[k]))
-                if best <= closest[query, 1]:
-                    continue
-                for k in range(TILE_COLUMNS):
-                    closeness = 2 * tile[row, k] + block_offsets[k]
-                    if closeness > closest[query, 0]:
-                        closest[query, 0], closest[query, 1] = closeness, closest[query, 0]
-                        nearest[query] = first + k
-                    elif closeness > closest[query, 1]:
-                        closest[query, 1] = closeness
+                    if tile[row, k] > best[query]:
+                        nearest[query], best[query], second[query] = first + k, tile[row, k], best[query]
+                    elif tile[row, k] > second[query]:
+                        second[query] = tile[row, k]

@@ -5,9 +5,12 @@ flat and row-major, so that one long loop covers each and vectorises.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
 
 from affgeom._jit import kernel, stack_zeros
 from affgeom.features.scale_space import FIRST_SIGMA, LEVELS_PER_OCTAVE, Pyramid
@@ -27,13 +30,10 @@ class Window(NamedTuple):
     blur: float  # the smoothing wanted
 
 
-def square_window(side: int, spacing: float, blur: float, sigma: float = math.inf, margin: int = 0) -> Window:
-    """A grid with Gaussian weights, which fall to zero on a circle `margin` samples inside its edge."""
+def square_window(side: int, spacing: float, blur: float) -> Window:
     axis = spacing * (np.arange(side) - (side - 1) / 2)
     u, v = (grid.ravel().astype(np.float32) for grid in np.meshgrid(axis, axis))
-    rim = spacing * ((side + 1) / 2 - margin)
-    weights = np.exp(-0.5 * (u**2 + v**2) / sigma**2) - math.exp(-0.5 * (rim / sigma) ** 2)
-    return Window(u, v, np.maximum(weights, 0), spacing, blur)
+    return Window(u, v, np.ones_like(u), spacing, blur)
 
 
 @kernel(inline=True)
@@ -55,6 +55,17 @@ def _clamp(value: np.float32, limit: np.float32) -> np.float32:
     return value if value < limit else limit
 
 
+@intrinsic
+def _pixel_pair(typing_context: Any, pixels: Any, index: Any) -> Any:
+    """float32 pixels[index] and pixels[index + 1] in one load, as the bits of a uint64."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        first = builder.gep(context.make_array(pixels)(context, builder, args[0]).data, [args[1]])
+        return builder.load(builder.bitcast(first, ir.IntType(64).as_pointer()), align=4)
+
+    return types.uint64(pixels, types.intp), generate
+
+
 @kernel(fastmath=True)
 def sample_patch(
     pyramid: Pyramid, level: int, x: float, y: float, frame: Frame, window: Window, patch: np.ndarray
@@ -71,7 +82,8 @@ def sample_patch(
     right, bottom = np.float32((width - 1) * (1 - 2e-7)), np.float32((height - 1) * (1 - 2e-7))
     corners = stack_zeros(BLOCK, np.uint32)
     fractions = stack_zeros((2, BLOCK), np.float32)
-    upper, lower = stack_zeros((BLOCK, 2), np.float32), stack_zeros((BLOCK, 2), np.float32)
+    upper_pairs, lower_pairs = stack_zeros(BLOCK, np.uint64), stack_zeros(BLOCK, np.uint64)
+    upper, lower = upper_pairs.view(np.float32), lower_pairs.view(np.float32)
     for first in range(0, len(window.u), BLOCK):
         u, v, values = window.u[first:], window.v[first:], patch[first:]
         for i in range(BLOCK):
@@ -80,12 +92,11 @@ def sample_patch(
             corners[i] = row * width + column
             fractions[0, i], fractions[1, i] = px - np.float32(column), py - np.float32(row)
         for i in range(BLOCK):
-            left = np.intp(corners[i])
-            upper[i, 0], upper[i, 1] = upper_row[left], upper_row[left + 1]
-            lower[i, 0], lower[i, 1] = lower_row[left], lower_row[left + 1]
+            upper_pairs[i] = _pixel_pair(upper_row, corners[i])
+            lower_pairs[i] = _pixel_pair(lower_row, corners[i])
         for i in range(BLOCK):
-            above = upper[i, 0] + fractions[0, i] * (upper[i, 1] - upper[i, 0])
-            below = lower[i, 0] + fractions[0, i] * (lower[i, 1] - lower[i, 0])
+            above = upper[2 * i] + fractions[0, i] * (upper[2 * i + 1] - upper[2 * i])
+            below = lower[2 * i] + fractions[0, i] * (lower[2 * i + 1] - lower[2 * i])
             values[i] = above + fractions[1, i] * (below - above)
 
 

@@ -18,7 +18,7 @@ OVERLAP = 3  # levels that an octave shares with the next, so that its extrema h
 
 _CAMERA_SIGMA = 0.5
 _SMALLEST_OCTAVE = 12
-_DOUBLED_BELOW_PIXELS = 1 << 30
+_DOUBLED_BELOW_PIXELS = 3_000_000
 _BAND_PIXELS = 1 << 18
 
 

@@ -10,9 +10,10 @@ _CELLS = 4
 _DIRECTIONS = 8
 SIFT_LENGTH = _CELLS * _CELLS * _DIRECTIONS
 
-_SIDE = 32
+_SIDE = 24
 _AREA = _SIDE * _SIDE
-_CELL_SAMPLES = 6  # so that the outer cells' tails just fill the patch inside its one-sample margin
+_CELL_SAMPLES = 4
+_MARGIN = (_SIDE - (_CELLS + 1) * _CELL_SAMPLES) // 2  # beyond the outer cells' tails
 _CELL_WIDTH = 3.0  # in units of the frame
 _CLIP = 0.2
 
@@ -67,22 +68,28 @@ def _gradient_histograms(
 @kernel(fastmath=True)
 def _pool(magnitudes: np.ndarray, directions: np.ndarray, histogram: np.ndarray) -> None:
     """Filter one dense plane per direction. That is more arithmetic than scattering, but it vectorises."""
-    plane, columns = stack_zeros(_AREA, np.float32), stack_zeros(_SIDE, np.float32)
+    planes = stack_zeros((_DIRECTIONS, _AREA), np.float32)
     half = np.float32(_DIRECTIONS / 2)
     for direction in range(_DIRECTIONS):
         for i in range(_AREA):
             share = abs(abs(directions[i] - np.float32(direction)) - half) - (half - np.float32(1))
-            plane[i] = magnitudes[i] * (share if share > np.float32(0) else np.float32(0))
+            planes[direction, i] = magnitudes[i] * (share if share > np.float32(0) else np.float32(0))
+    bands = stack_zeros((_CELLS, _SIDE), np.float32)
+    for direction in range(_DIRECTIONS):
+        for x in range(_SIDE):
+            for cell_y in range(_CELLS):
+                bands[cell_y, x] = _cell_sum(planes[direction], x, _SIDE, cell_y)
         for cell_y in range(_CELLS):
-            top = 1 + cell_y * _CELL_SAMPLES
-            rows, row_weights = plane[top * _SIDE :], _WEIGHTS[cell_y, top:]
-            for x in range(_SIDE):
-                total = np.float32(0)
-                for y in range(2 * _CELL_SAMPLES):
-                    total += row_weights[y] * rows[y * _SIDE + x]
-                columns[x] = total
             for cell_x in range(_CELLS):
-                total = np.float32(0)
-                for x in range(_SIDE):
-                    total += _WEIGHTS[cell_x, x] * columns[x]
-                histogram[(cell_y * _CELLS + cell_x) * _DIRECTIONS + direction] = total
+                cell = cell_y * _CELLS + cell_x
+                histogram[cell * _DIRECTIONS + direction] = _cell_sum(bands[cell_y], 0, 1, cell_x)
+
+
+@kernel(inline=True, fastmath=True)
+def _cell_sum(samples: np.ndarray, start: int, stride: int, cell: int) -> np.float32:
+    """What a cell takes from one row or column of samples."""
+    total = np.float32(0)
+    for k in range(2 * _CELL_SAMPLES):
+        position = _MARGIN + cell * _CELL_SAMPLES + k
+        total += _WEIGHTS[cell, position] * samples[start + position * stride]
+    return total
