@@ -99,7 +99,7 @@ def detect_and_describe(
             else VlfeatExtractor(grey, detector)
         )
         with contextlib.closing(extractor):
-            keypoints, frames = _strongest_frames(extractor, bool(affine_shape), max_features)
+            keypoints, frames = strongest_frames(extractor, bool(affine_shape), max_features)
             return _described(extractor, names, keypoints, frames) if len(frames) else _no_features(names)
 
 
@@ -112,7 +112,7 @@ def _no_features(names: list[str]) -> dict[str, Features]:
     return {name: Features([], [], np.empty((0, DESCRIPTORS[name]))) for name in names}
 
 
-def _strongest_frames(
+def strongest_frames(
     extractor: Extractor, affine_shape: bool, limit: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """A keypoint gives any number of frames, so keypoints are taken in shrinking batches up to the limit."""

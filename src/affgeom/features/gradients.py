@@ -19,7 +19,7 @@ GRADIENTS = AREA - 2 * _FIRST
 
 
 def gradient_window(spacing: float, blur: float, sigma: float) -> Window:
-    """Its weights belong to the gradients: a Gaussian, lowered to reach zero on a circle inside the margin."""
+    """Its weights are for the gradients: a Gaussian, lowered to reach zero on a circle inside the margin."""
     window = square_window(_SIDE, spacing, blur)
     rim = spacing * ((_SIDE + 1) / 2 - _MARGIN)
     weights = np.exp(-0.5 * (window.u**2 + window.v**2) / sigma**2) - math.exp(-0.5 * (rim / sigma) ** 2)

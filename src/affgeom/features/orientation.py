@@ -8,7 +8,7 @@ from affgeom._jit import kernel, stack_zeros
 from affgeom.features.gradients import GRADIENTS, gradient_window
 from affgeom.features.patches import turns
 
-ORIENTATION_WINDOW = gradient_window(spacing=0.7, blur=0.8, sigma=4.0)
+ORIENTATION_WINDOW = gradient_window(spacing=0.75, blur=0.85, sigma=4.5)
 MAX_ORIENTATIONS = 4
 
 _BINS = 36

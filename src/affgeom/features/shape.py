@@ -14,7 +14,7 @@ from affgeom.features.gradients import GRADIENTS, Ellipse, frame_of, gradient_wi
 from affgeom.features.patches import Window
 from affgeom.features.scale_space import Pyramid
 
-SHAPE_WINDOW = gradient_window(spacing=0.75, blur=0.75, sigma=4.5)
+SHAPE_WINDOW = gradient_window(spacing=0.85, blur=0.9, sigma=5.5)
 
 _ITERATIONS = 3
 _CONVERGED = 1.1  # ratio of the second moments' eigenvalues
