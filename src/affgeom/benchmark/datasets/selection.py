@@ -27,16 +27,18 @@ def _scramble(keys: np.ndarray) -> np.ndarray:
     return keys ^ (keys >> np.uint64(31))
 
 
-def _candidates(scene: PosedScene) -> tuple[np.ndarray, np.ndarray]:
+def _candidates(scene: PosedScene, max_interval: float) -> tuple[np.ndarray, np.ndarray]:
     count = len(scene.shots)
     if scene.times is None:
         return np.triu_indices(count, 1)
-    partners = np.searchsorted(scene.times, scene.times + MAX_INTERVAL, "right") - np.arange(count) - 1
+    partners = np.searchsorted(scene.times, scene.times + max_interval, "right") - np.arange(count) - 1
     first = np.repeat(np.arange(count), partners)
     return first, first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)
 
 
-def shuffled_candidates(scenes: Sequence[PosedScene], seed: int) -> Iterator[tuple[str, Shot, Shot]]:
+def shuffled_candidates(
+    scenes: Sequence[PosedScene], seed: int, max_interval: float = MAX_INTERVAL
+) -> Iterator[tuple[str, Shot, Shot]]:
     """All candidates of all scenes in a random order.
 
     A candidate's place comes from a hash of its names, so it does not depend on which other images are on
@@ -45,7 +47,10 @@ def shuffled_candidates(scenes: Sequence[PosedScene], seed: int) -> Iterator[tup
     shots = [(scene.name, shot) for scene in scenes for shot in scene.shots]
     keys = _keys([f"{scene}/{shot.name}" for scene, shot in shots], seed)
     offsets = np.cumsum([0, *(len(scene.shots) for scene in scenes)])
-    indices = [np.add(_candidates(scene), offset) for scene, offset in zip(scenes, offsets, strict=False)]
+    indices = [
+        np.add(_candidates(scene, max_interval), offset)
+        for scene, offset in zip(scenes, offsets, strict=False)
+    ]
     first, second = np.concatenate([np.empty((2, 0), int), *indices], axis=1)
     for row in np.argsort(_scramble(keys[first] << np.uint64(32) | keys[second]), kind="stable"):
         yield *shots[first[row]], shots[second[row]][1]
@@ -89,15 +94,16 @@ def build_pairs(
     *,
     max_per_scene: int | None = None,
     max_per_image: float | None = None,
+    max_interval: float = MAX_INTERVAL,
     min_inliers: int = MIN_INLIERS,
     min_baseline: float = 0.0,
 ) -> list[Pair]:
     """Up to `count` pairs, drawn at random and then sorted by name. A larger count only adds pairs.
 
-    A data set with its own list gives pairs of that list. Otherwise candidates are a video's frames up to
-    a second apart, or any two photographs, and must have `min_inliers` SIFT matches that obey the truth
-    (0 skips this test) and camera centres `min_baseline` apart, in the data set's unit. Such a
-    scene gives at most `max_per_image` times as many pairs as it has images.
+    A data set with its own list gives pairs of that list. Otherwise candidates are any two photographs, or a
+    video's frames up to `max_interval` seconds apart. They need camera centres `min_baseline` apart, in the
+    data set's unit, and `min_inliers` SIFT matches that obey the truth (0 skips this test). Such a scene
+    gives at most `max_per_image` times as many pairs as it has images.
     """
     listed, posed = _read_scenes(dataset)
     taken: Counter[str] = Counter()
@@ -112,7 +118,7 @@ def build_pairs(
         order = np.argsort(_scramble(_keys([pair.name for pair in listed], seed)), kind="stable")
         yield from (listed[row] for row in order if has_room(listed[row].scene))
         view, matcher = functools.cache(Shot.view), SiftMatcher()
-        for scene, first, second in shuffled_candidates(posed, seed):
+        for scene, first, second in shuffled_candidates(posed, seed, max_interval):
             pair = posed_pair(dataset.name, scene, first, second, view) if has_room(scene) else None
             is_apart = pair is not None and pair.t is not None and np.linalg.norm(pair.t) >= min_baseline
             if pair and is_apart and (min_inliers <= 0 or matcher.count_inliers(pair) >= min_inliers):
