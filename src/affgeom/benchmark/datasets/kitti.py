@@ -48,18 +48,23 @@ def _times(path: Path, count: int) -> np.ndarray:
     return times
 
 
-def read_frames(folder: Path, images: dict[str, Path]) -> PosedScene:
-    """The scene of these images, by stem; they need not be on disk yet."""
+def read_poses(folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's camera-to-world rotation and position."""
     table = read_table(_poses_file(folder))
     require_width(table, 12, "a 3x4 pose")
     poses = table.numbers().reshape(-1, 3, 4)
-    rotations = nearest_rotations(table, poses[:, :, :3])
-    K = _intrinsics(folder / "calib.txt")
+    return nearest_rotations(table, poses[:, :, :3]), poses[:, :, 3]
+
+
+def read_frames(folder: Path, images: dict[str, Path]) -> PosedScene:
+    """The scene of these images, by stem; they need not be on disk yet."""
+    rotations, positions = read_poses(folder)
+    K, count = _intrinsics(folder / "calib.txt"), len(positions)
     frames = dict(sorted((int(stem), path) for stem, path in images.items() if stem.isdecimal()))
-    if max(frames, default=0) >= len(poses):
-        raise ValueError(f"{table.path} has {len(poses)} poses, but {folder} has a frame {max(frames)}")
-    shots = [Shot(path.stem, path, K, *inverted(rotations[i], poses[i, :, 3])) for i, path in frames.items()]
-    return PosedScene(folder.name, shots, _times(folder / "times.txt", len(poses))[list(frames)])
+    if max(frames, default=0) >= count:
+        raise ValueError(f"{_poses_file(folder)} has {count} poses, but {folder} has a frame {max(frames)}")
+    shots = [Shot(path.stem, path, K, *inverted(rotations[i], positions[i])) for i, path in frames.items()]
+    return PosedScene(folder.name, shots, _times(folder / "times.txt", count)[list(frames)])
 
 
 def read(folder: Path) -> PosedScene:
