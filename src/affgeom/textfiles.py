@@ -178,7 +178,7 @@ def _separates(separator: str, line: str) -> bool:
 
 def _find_separator(lines: Sequence[str]) -> str:
     """The first separator that splits most lines. Lines that hold digits outvote titles."""
-    sample = [line[:2000] for line in lines]
+    sample = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in lines]
     sample = [line for line in sample if re.search(r"(?<!\w)\d|\.\w", line)] or sample
     for separator in ";|\t,":
         votes = [_separates(separator, line) for line in sample]

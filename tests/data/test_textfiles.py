@@ -85,6 +85,17 @@ def test_file_names_stay_text(saved, top):
     assert table.rows == [["a 1.png", "b,é.png"], ["007.jpg", "=x.jpg"]]
 
 
+@pytest.mark.parametrize("inside", ";|\t")
+def test_a_separator_in_quotes_does_not_count(saved, inside):
+    table = read_table(saved(f'a.png,b.png\na.png,"x{inside} y.png"\n'))
+    assert table.texts(1) == ["b.png", f"x{inside} y.png"]
+
+
+def test_a_single_column_keeps_its_commas_and_spaces(saved):
+    assert read_table(saved("0,0\n0,1037\n"), single_column=True).numbers().tolist() == [[0], [0.1037]]
+    assert read_table(saved("Roman Forum/\n"), single_column=True).texts(0) == ["Roman Forum/"]
+
+
 def test_a_code_page_matters_only_where_its_text_is_used(saved):
     assert read_table(saved("Café\n" + CLEAN, "cp1252")).numbers().tolist() == VALUES
     assert read_text(saved("a: 1 # café\n", "cp1252")) == "a: 1 # caf?\n"

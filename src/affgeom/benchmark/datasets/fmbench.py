@@ -21,7 +21,7 @@ from affgeom.benchmark.datasets.pairs import Pair, View, relative_pose, stored_s
 from affgeom.benchmark.metrics import nsgd
 from affgeom.textfiles import read_table
 
-MAX_DISAGREEMENT = 0.005  # NSGD between a stored F and that of the cameras; allows for another pixel origin
+MAX_DISAGREEMENT = 0.001  # NSGD between a stored F and that of the cameras; allows for another pixel origin
 
 Cameras = list[tuple[np.ndarray, np.ndarray, np.ndarray]]
 

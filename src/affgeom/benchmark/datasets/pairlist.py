@@ -1,6 +1,7 @@
 """Pair lists as versioned JSON. A folder with an `affgeom-pairs.json` is a data set of the folder's name."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
@@ -46,6 +47,10 @@ def _decode_view(record: dict[str, Any], folder: Path) -> View:
 
 def _decode_pair(record: dict[str, Any], folder: Path) -> Pair:
     decoded: dict[str, Any] = {name: _decode_view(record[name], folder) for name in ("view1", "view2")}
+    if not re.fullmatch(r"\w[\w.-]*", record["name"], re.ASCII):
+        raise ValueError(
+            f"{record['name']!r} must serve as a file name: use letters, digits, '.', '_' and '-'"
+        )
     for name in _TRUTH_SHAPES.keys() & record.keys():
         decoded[name] = as_floats(record[name], name).reshape(_TRUTH_SHAPES[name])
         require_finite(decoded[name], name)
@@ -69,14 +74,16 @@ def _read_records(path: PathLike) -> list[dict[str, Any]]:
 
 def load_pairs(path: PathLike) -> list[Pair]:
     """Read a file that `save_pairs` wrote."""
-    pairs = []
+    pairs: dict[tuple[str, str], Pair] = {}
     for number, record in enumerate(_read_records(path), 1):
         try:
-            pairs.append(_decode_pair(record, Path(path).absolute().parent))
+            pair = _decode_pair(record, Path(path).absolute().parent)
+            if pairs.setdefault((pair.dataset, pair.name), pair) is not pair:
+                raise ValueError(f"the name {pair.name} occurs twice")
         except (KeyError, TypeError, ValueError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
             raise ValueError(f"{path}, pair {number}: {cause}") from None
-    return pairs
+    return list(pairs.values())
 
 
 def identify(folder: Path) -> tuple[str, Geometry] | None:
