@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_SURELY_DECIMAL_COMMA = re.compile(r",(?!\d{3}(?!\d))")
 
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:
@@ -72,12 +73,19 @@ def _refuse_stray_marks(cells: Sequence[str], group: str) -> None:
         raise NumeralError(grouped[0], _ambiguity(cells[grouped[0]]))
 
 
+def _parse_plain(cells: Sequence[str]) -> np.ndarray | None:
+    """The quick way, for numbers without grouping. None if these are not such."""
+    joined = " ".join(cells)
+    if "." not in joined and _SURELY_DECIMAL_COMMA.search(joined):
+        cells = [cell.replace(",", ".") for cell in cells]
+    with contextlib.suppress(ValueError):
+        return None if "_" in joined else np.array(cells, dtype=np.float64)  # Python would read 1_2 as 12
+    return None
+
+
 def parse_numerals(cells: Sequence[str], *, comma_expected: bool, finite: bool) -> np.ndarray:
     """The cells' values. `comma_expected`: the file's separator suggests decimal commas."""
-    values = None
-    if "_" not in "".join(cells):  # Python would read 1_2 as 12
-        with contextlib.suppress(ValueError):
-            values = np.array(cells, dtype=np.float64)
+    values = _parse_plain(cells)
     if values is None:
         plain = [_plain(cell) for cell in cells]
         marks = (

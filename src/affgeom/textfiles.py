@@ -4,7 +4,6 @@
 without guessing raises a ValueError of the form "FILE, line N: cause".
 """
 
-import codecs
 import csv
 import re
 from collections import Counter
@@ -13,19 +12,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from affgeom._decoding import decode_file
 from affgeom._numerals import NumeralError, is_numeral, parse_numerals
 from affgeom._storage import PathLike
 
 MAX_BYTES = 256 << 20
 MAX_ROWS = 1_000_000
+MAX_LINE_LENGTH = 100_000
 
 _SAMPLED_ROWS = 200
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # begins like UTF-16's mark, so it goes first
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_LONGEST_NAME = 100  # the pattern for units takes quadratic time
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_UTF8 = "the text is in a legacy code page, which cannot be told from others; save the file as UTF-8"
 _FILE_NAME = re.compile(r"\.[A-Za-z]\w{1,3}$|/$")
@@ -39,43 +35,12 @@ def _error(path: PathLike, line: int, cause: str) -> ValueError:
     return ValueError(f"{path}, line {line}: {cause}")
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:4096:2], data[1:4096:2]
-    for low, high, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
-        if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 10:
-            return encoding
-    return "utf-8"
-
-
-def _decode(path: PathLike, max_bytes: int) -> str:
-    """The file's text with plain newlines. Bytes that are not UTF-8 become lone surrogates."""
-    with open(path, "rb") as file:
-        too_large = file.seekable() and file.seek(0, 2) > max_bytes
-        if file.seekable():
-            file.seek(0)
-        data = b"" if too_large else file.read(max_bytes + 1)
-    if too_large or len(data) > max_bytes:
-        raise ValueError(f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
-    except UnicodeDecodeError as error:
-        raise ValueError(f"{path} is cut short or is not text: {error}") from None
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text file; export a spreadsheet as CSV")
-    text = text.replace("\ufeff", "").removesuffix("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_text(path: PathLike, *, max_bytes: int = MAX_BYTES) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, without byte-order mark and with "\\n" for newlines.
 
     Other encodings pass only while all their unusual characters lie in `#` comments.
     """
-    text = _decode(path, max_bytes)
+    text = decode_file(path, max_bytes)
     if text.isascii() or not _UNDECODED.search(text):
         return text
     for number, line in enumerate(text.split("\n"), 1):
@@ -86,7 +51,7 @@ def read_text(path: PathLike, *, max_bytes: int = MAX_BYTES) -> str:
 
 def column_key(name: str) -> str:
     """A column's name as it is compared: "X 1", "x_1" and "x1 (px)" are all "x1"."""
-    return re.sub(r"\s*[(\[].*[)\]]$|[\W_]", "", name.strip()).casefold()
+    return re.sub(r"\s*[(\[].*[)\]]$|[\W_]", "", name.strip()[:_LONGEST_NAME]).casefold()
 
 
 @dataclass(frozen=True)
@@ -157,11 +122,7 @@ def _split(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in line.split(separator)]
     if separator == _WHITESPACE:
         line = line.replace("\t", " ").strip()
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:  # a cell of absurd length
-        cells = [line]
-    return [cell.strip() for cell in cells]
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
 def _separates(separator: str, line: str) -> bool:
@@ -236,10 +197,10 @@ def _find_header(
 
 
 def _drop_empty_columns(rows: Sequence[list[str]]) -> None:
-    for column in reversed(range(_filled(rows[0]) if rows else 0)):
-        if not any(column < len(cells) and cells[column] for cells in rows):
-            for cells in rows:
-                del cells[column : column + 1]
+    if rows and "" in rows[0][: _filled(rows[0])]:
+        used = {column for cells in rows for column, cell in enumerate(cells) if cell}
+        for cells in rows:
+            cells[:] = [cell for column, cell in enumerate(cells) if column in used]
 
 
 def parse_table(
@@ -256,6 +217,8 @@ def parse_table(
     if text.count("\n") > 2 * max_rows + _SAMPLED_ROWS:
         raise too_long
     lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"\xa0')}
+    if overlong := [number for number, line in lines.items() if len(line) > MAX_LINE_LENGTH]:
+        raise _error(path, overlong[0], f"it is longer than the limit of {MAX_LINE_LENGTH:,} characters")
     declared = re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[min(lines)], re.IGNORECASE) if lines else None
     numbers = [number for number, line in lines.items() if not _COMMENT.match(line)][bool(declared) :]
     if len(numbers) > max_rows + _SAMPLED_ROWS:
@@ -309,13 +272,13 @@ def read_table(
     ragged: rows may differ in length.
     single_column: spaces and commas belong to the one cell of a row.
     """
-    text = _decode(path, MAX_BYTES)
+    text = decode_file(path, MAX_BYTES)
     return parse_table(text, path, names=names, ragged=ragged, single_column=single_column, max_rows=max_rows)
 
 
 def read_matrix(path: PathLike, shape: tuple[int, int]) -> np.ndarray:
     """A matrix, written in rows or on one line, with or without brackets."""
-    text = re.sub(r"\][ \t\],]*\n?", "\n", _decode(path, MAX_BYTES).replace("[", " "))
+    text = re.sub(r"\][ \t\],]*\n?", "\n", decode_file(path, MAX_BYTES).replace("[", " "))
     values = parse_table(text, path).numbers()
     if values.shape not in (shape, (1, shape[0] * shape[1])):
         found = f"{values.shape[0]}x{values.shape[1]}"

@@ -180,9 +180,16 @@ def test_members_cannot_leave_the_folder(server, get, tmp_path, pack):
     assert not list(tmp_path.rglob("*escaped.txt"))
 
 
+def test_a_tum_sequence_without_ground_truth_is_not_lost_silently(server, get):
+    (server.folder / TEDDY).write_bytes(helpers.tarred({"teddy_validation/rgb.txt": b""}))
+    with pytest.raises(DownloadError, match=r"only these have ground truth: .*large_cabinet"):
+        get("tum")
+
+
 def test_links_are_not_extracted(server, get, tmp_path):
+    sequence = helpers.tum_files(helpers.TUM_SEQUENCES[0], 4)
     (server.folder / TEDDY).write_bytes(
-        helpers.tarred({"link.txt": str(tmp_path), "link.txt/a.txt": b"text"})
+        helpers.tarred(sequence | {"link.txt": str(tmp_path), "link.txt/a.txt": b"text"})
     )
     get("tum")
     assert not (tmp_path / "a.txt").exists() and not (tmp_path / "data/tum/link.txt").is_symlink()

@@ -64,6 +64,14 @@ def test_pairs_without_overlap_or_without_motion_are_left_out(tmp_path, files):
     assert {pair.protocol for pair in pairs} == {"rebuilt"}
 
 
+def test_a_hopeless_scene_is_given_up_with_a_warning(tmp_path, files, monkeypatch, caplog):
+    monkeypatch.setattr("affgeom.benchmark.datasets.selection.MAX_FAILURES", 3)
+    blank = helpers.encoded(".png", np.zeros((240, 320), np.uint8))
+    files |= {name: blank for name in files if "07/image_0" in name}
+    assert len(build_pairs(find_datasets(helpers.write_files(tmp_path, files))["kitti"])) == 6
+    assert caplog.text.count("giving up on 07") == 1
+
+
 def test_all_580_hpatches_pairs(tmp_path):
     sequence = {f"{n}.ppm": helpers.encoded(".ppm", np.zeros((4, 4), np.uint8)) for n in range(1, 7)}
     sequence |= {f"H_1_{n}": helpers.text(np.eye(3)) for n in range(2, 7)}

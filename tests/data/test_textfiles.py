@@ -124,6 +124,8 @@ def test_limits_and_files_that_are_not_text(saved):
         read_text(saved(CLEAN), max_bytes=10)
     with pytest.raises(ValueError, match="limit of 1 rows"):
         read_table(saved(CLEAN), max_rows=1)
+    with pytest.raises(ValueError, match="line 2: it is longer than the limit"):
+        read_table(saved("1\n" + "1 " * 60_000))
     with pytest.raises(ValueError, match="not a text file"):
         read_table(saved(b"PK\x03\x04\x14\x00\x00\x00\x08\x00\xff\xfe"))
     with pytest.raises(ValueError, match="must hold a 3x3 matrix, but holds 2x4"):

@@ -2,9 +2,10 @@
 
 import functools
 import itertools
+import logging
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from affgeom.benchmark.datasets.screening import SiftMatcher
 
 MAX_INTERVAL = 1.05  # "one second", with room for the jitter of frames that are nominally that far apart
 MIN_INLIERS = 21
+MAX_FAILURES = 1000  # in a row; a scene with wrong poses would otherwise be searched for hours
 
 
 def _keys(names: Sequence[str], seed: int) -> np.ndarray:
@@ -87,6 +89,21 @@ def _read_scenes(dataset: Dataset) -> tuple[list[Pair], list[PosedScene]]:
     return listed, posed
 
 
+def _overlapping(candidates: Iterable[Pair], min_inliers: int) -> Iterator[Pair]:
+    matcher, failures = SiftMatcher(), Counter[str]()
+    for pair in candidates:
+        if failures[pair.scene] >= MAX_FAILURES:
+            continue
+        if matcher.count_inliers(pair) >= min_inliers:
+            failures[pair.scene] = 0
+            yield pair
+            continue
+        failures[pair.scene] += 1
+        if failures[pair.scene] == MAX_FAILURES:
+            message = "%s: giving up on %s, where %d pairs in a row disobey the poses; are those right?"
+            logging.getLogger("affgeom").warning(message, pair.dataset, pair.scene, MAX_FAILURES)
+
+
 def build_pairs(
     dataset: Dataset,
     count: int | None = 1000,
@@ -114,18 +131,20 @@ def build_pairs(
             quotas.get(scene, np.inf), np.inf if max_per_scene is None else max_per_scene
         )
 
-    def acceptable() -> Iterator[Pair]:
-        order = np.argsort(_scramble(_keys([pair.name for pair in listed], seed)), kind="stable")
-        yield from (listed[row] for row in order if has_room(listed[row].scene))
-        view, matcher = functools.cache(Shot.view), SiftMatcher()
+    def candidates() -> Iterator[Pair]:
+        view = functools.cache(Shot.view)
         for scene, first, second in shuffled_candidates(posed, seed, max_interval):
             pair = posed_pair(dataset.name, scene, first, second, view) if has_room(scene) else None
-            is_apart = pair is not None and pair.t is not None and np.linalg.norm(pair.t) >= min_baseline
-            if pair and is_apart and (min_inliers <= 0 or matcher.count_inliers(pair) >= min_inliers):
+            if pair and pair.t is not None and np.linalg.norm(pair.t) >= min_baseline:
                 yield pair
 
+    order = np.argsort(_scramble(_keys([pair.name for pair in listed], seed)), kind="stable")
+    acceptable = itertools.chain(
+        (listed[row] for row in order if has_room(listed[row].scene)),
+        _overlapping(candidates(), min_inliers) if min_inliers > 0 else candidates(),
+    )
     pairs = []
-    for pair in itertools.islice(acceptable(), count):
+    for pair in itertools.islice(acceptable, count):
         taken[pair.scene] += 1
         pairs.append(pair)
     if not pairs:

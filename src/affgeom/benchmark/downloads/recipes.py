@@ -52,6 +52,9 @@ def _tum(job: _Job) -> None:
     """Depth maps are left out."""
     job.extract_all(lambda member: member if member.parent.name == "rgb" or member.suffix == ".txt" else None)
     job.require("*/groundtruth.txt", "a TUM sequence with ground truth")
+    found = sorted(path.parent.name for path in job.folder.glob("*/groundtruth.txt"))
+    if len(found) < len(job.sources):
+        raise DownloadError(f"Of {len(job.sources)} TUM archives, only these have ground truth: {found}")
 
 
 def _place_temple(job: _Job, archive: str, member: PurePosixPath) -> PurePosixPath | None:
