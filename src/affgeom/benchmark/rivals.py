@@ -54,6 +54,10 @@ class Method:
     settings: dict[str, Any]
     needs_threshold: bool = True
 
+    @property
+    def package(self) -> str:
+        return "opencv" if self.module == "cv2" else self.module
+
 
 def _affgeom(library: Any, task: Task, threshold: float | None, *, affinities: bool) -> Any:
     matches = task.matches

@@ -1,0 +1,29 @@
+"""Reproduce "Making Affine Correspondences Work in Camera Geometry Computation". See docs/workflow.md."""
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/matches.smk"
+include: "workflow/rules/experiments.smk"
+include: "workflow/rules/results.smk"
+include: "workflow/rules/targets.smk"
+
+
+report: "workflow/report/workflow.rst"
+
+
+onstart:
+    lock_folder()
+
+
+rule:
+    name:
+        "reproduce-all"
+    default_target: True
+    input:
+        "results/report.html",
+        figure_files(plan.report_figures()),

@@ -1,0 +1,123 @@
+# The paper at full scale. Every run starts from these values; README.md here explains them.
+
+data_dir: null # a folder of data sets on disk; nothing is then downloaded
+datasets: null # all that data_dir holds, or else tum, kitti, tanks-and-temples and hpatches
+seed: 0
+repeats: 2 # seeds for each pair and variant
+batch_size: 100 # pairs for each job
+
+pairs:
+  count: 1000
+  max_per_image: 1.5
+  min_inliers: 21
+
+max_image_size: null
+max_image_sizes: {strecha: 1024, colmap: 1024}
+
+features: {detector: dog, descriptor: sift, max_features: 8192, backend: native}
+matching: {ratio: 0.8, mutual: false}
+
+sweep:
+  detectors: [dog, hessian, harris-laplace, hessian-laplace]
+  descriptors: [sift, rootsift, liop]
+  options: {preset: vanilla, final_fit: least-squares}
+
+refinement: {max_pairs: 250, matches_per_pair: 200}
+traces: {max_pairs: 250, samples: 200}
+priors: {data_dir: null, scenes: null, pairs_per_scene: 20, samples: 2000, max_image_size: 1024}
+
+comparisons:
+  cheirality:
+    title: Cheirality test
+    problems: [homography]
+    plot: [time, iterations]
+    options: {preset: paper}
+    variants:
+      without: {cheirality: false}
+      with: {cheirality: true}
+  preemption:
+    title: Preemptive verification
+    problems: [homography, fundamental, essential]
+    plot: [time]
+    options: {preset: paper}
+    variants:
+      none: {preemption: none}
+      sprt: {preemption: sprt}
+      uncertainty: {preemption: uncertainty}
+      combined: {preemption: combined}
+  local-optimization:
+    title: Local optimisation
+    problems: [homography, fundamental, essential]
+    plot: [error, time, iterations]
+    options: {preset: paper}
+    variants:
+      none: {local_optimization: none}
+      lo: {local_optimization: lo}
+      lo-prime: {local_optimization: lo-prime}
+      gc: {local_optimization: gc}
+  focal:
+    title: Unknown focal length
+    problems: [essential-focal]
+    plot: [error, focal-error, time]
+    variants:
+      paper: {preset: paper}
+      default: {preset: default}
+  affinities:
+    title: Raw against refined matches
+    problems: [homography, fundamental, essential]
+    plot: [error, time]
+    variants:
+      paper raw: {preset: paper, matches: raw}
+      paper refined: {preset: paper, matches: refined}
+      default raw: {preset: default, matches: raw}
+      default refined: {preset: default, matches: refined}
+  pipeline:
+    title: From images to model
+    problems: [homography, fundamental, essential]
+    plot: [total-time]
+    from_images: true
+    max_pairs: 10
+    repeats: 1
+    options: {preset: paper}
+    variants:
+      round: {matches: round}
+      raw: {matches: raw}
+      refined: {matches: refined}
+
+rivals:
+  methods: null # all that are installed
+  max_pairs: 100
+  patience: 20 # seconds before a call counts as hung
+  thresholds:
+    homography: [1, 2, 4, 8]
+    fundamental: [0.2, 0.35, 0.7, 1.4]
+    essential: [0.2, 0.35, 0.7, 1.4]
+
+demo: {scenes: 5, views: 3, size: [640, 480]}
+
+# Each archive has a url, and may have bytes, sha256, md5 and file (its name on disk).
+# None of these hosts has been tried; ../docs/datasets.md gives each data set's terms.
+downloads:
+  tum:
+    archives:
+      - url: https://cvg.cit.tum.de/rgbd/dataset/freiburg3/rgbd_dataset_freiburg3_teddy.tgz
+      - url: https://cvg.cit.tum.de/rgbd/dataset/freiburg3/rgbd_dataset_freiburg3_large_cabinet.tgz
+      - url: https://cvg.cit.tum.de/rgbd/dataset/freiburg3/rgbd_dataset_freiburg3_long_office_household.tgz
+        bytes: 1483556251
+  kitti:
+    scenes: ["06", "07", "08", "09", "10"]
+    archives:
+      - url: https://s3.eu-central-1.amazonaws.com/avg-kitti/data_odometry_poses.zip
+      - url: https://s3.eu-central-1.amazonaws.com/avg-kitti/data_odometry_gray.zip
+  tanks-and-temples:
+    scenes: [Panther, Playground, Train]
+    archives:
+      - url: https://storage.googleapis.com/t2-downloads/image_sets/Panther.zip
+      - url: https://storage.googleapis.com/t2-downloads/image_sets/Playground.zip
+      - url: https://storage.googleapis.com/t2-downloads/image_sets/Train.zip
+      - url: https://storage.googleapis.com/niantic-lon-static/research/acezero/colmap_raw.tar.gz
+  hpatches:
+    archives:
+      - url: https://huggingface.co/datasets/vbalnt/hpatches/resolve/594f211e80b75081ad84a396c93960c8653235f8/hpatches-sequences-release.zip
+        bytes: 1279545572
+        sha256: 99cf7e1ca167896eb4ca2fe3d903beff6566243a3c0c8e07a13a2596648ad670

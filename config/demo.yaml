@@ -1,0 +1,5 @@
+# What `make` runs: every figure in a few minutes, with no download.
+datasets: [demo-spatial, demo-planar]
+features: {max_features: 2000}
+comparisons:
+  pipeline: {max_pairs: 5}

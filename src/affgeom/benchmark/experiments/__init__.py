@@ -1,0 +1,18 @@
+"""An experiment is a module with `COLUMNS`, and a generator `run(batch, **settings)` of rows."""
+
+import importlib
+from typing import Any
+
+from affgeom._storage import PathLike
+from affgeom.benchmark.batches import Batch
+from affgeom.benchmark.datasets import Pair
+from affgeom.benchmark.tables import write_rows
+
+
+def names_of(pair: Pair) -> dict[str, Any]:
+    return {"dataset": pair.dataset, "scene": pair.scene, "pair": pair.name}
+
+
+def run_experiment(output: PathLike, batch: Batch, kind: str, settings: dict[str, Any]) -> None:
+    module = importlib.import_module(f"{__name__}.{kind}")
+    write_rows(output, ["dataset", "scene", "pair", *module.COLUMNS], module.run(batch, **settings))

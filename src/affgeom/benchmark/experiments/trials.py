@@ -1,0 +1,77 @@
+"""One estimate on one pair, measured against the truth."""
+
+import gc
+import math
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+import affgeom
+from affgeom.benchmark import metrics
+from affgeom.benchmark.datasets import Pair
+from affgeom.matches import Matches
+
+Value = TypeVar("Value")
+
+SOLVERS = ("affine", "points")
+
+
+def clocked(function: Callable[..., Value], *args: Any, **kwargs: Any) -> tuple[Value, float]:
+    """A call's value and its CPU time, which does not run on while another process has the core."""
+    gc.disable()
+    try:
+        start = time.process_time()
+        return function(*args, **kwargs), time.process_time() - start
+    finally:
+        gc.enable()
+
+
+def _shares_one_camera(K1: np.ndarray, K2: np.ndarray) -> bool:
+    focal_lengths = np.r_[K1.diagonal()[:2], K2.diagonal()[:2]]
+    return np.ptp(focal_lengths) < 0.01 * K1[0, 0] and math.dist(K1[:2, 2], K2[:2, 2]) < 1
+
+
+def poses(pair: Pair, problem: str) -> bool:
+    """Whether the pair has the truth and the calibration that the problem needs."""
+    if problem in ("homography", "fundamental"):
+        return (pair.H is not None) == (problem == "homography")
+    if pair.R is None or pair.K1 is None or pair.K2 is None:
+        return False
+    return problem == "essential" or _shares_one_camera(pair.K1, pair.K2)
+
+
+def for_solver(matches: Matches, solver: str) -> Matches:
+    """Point solvers get the same points in the same order, without the affinities."""
+    return matches if solver == "affine" else Matches(matches.points1, matches.points2, scores=matches.scores)
+
+
+def estimate(problem: str, matches: Matches, K1: Any, K2: Any, **options: Any) -> tuple[Any, float]:
+    """The result and its CPU time."""
+    cameras = (K1, K2) if problem == "essential" else (K1[:2, 2],) if problem == "essential-focal" else ()
+    return clocked(getattr(affgeom, f"estimate_{problem.replace('-', '_')}"), matches, *cameras, **options)
+
+
+def errors(pair: Pair, problem: str, matrix: np.ndarray | None, focal_length: Any = None) -> dict[str, float]:
+    """`error` is the paper's measure: pixels for H, otherwise NSGD. A failure's errors are infinite."""
+    sizes = pair.view1.size, pair.view2.size
+    if problem == "homography":
+        return {"error": metrics.homography_error(matrix, pair.H, *sizes)}
+    found = {"error": math.inf}
+    F = E = matrix
+    K1: Any = pair.K1
+    K2: Any = pair.K2
+    if problem == "essential-focal":
+        true_length = K1.diagonal()[:2].mean()
+        found["focal_error"] = math.inf if matrix is None else abs(focal_length / true_length - 1)
+        K1 = K2 = np.array([[focal_length, 0, K1[0, 2]], [0, focal_length, K1[1, 2]], [0, 0, 1]])
+    if matrix is not None:
+        if problem != "fundamental":
+            F = np.linalg.inv(K2).T @ matrix @ np.linalg.inv(K1)
+        elif pair.R is not None:
+            E = K2.T @ matrix @ K1
+        found["error"] = metrics.nsgd(F, pair.F, *sizes)
+    if pair.R is not None and pair.t is not None:
+        found["pose_error"] = metrics.decomposition_error(E, pair.R, pair.t)
+    return found

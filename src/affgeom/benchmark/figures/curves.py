@@ -1,0 +1,72 @@
+"""CDFs of error, time and iterations for variants of the estimator."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from affgeom.benchmark.figures import style
+from affgeom.benchmark.scores import summarise, with_measures
+
+# What a configuration may plot: the column, its factor, and the axis label.
+MEASURES = {
+    "error": ("error", 1, "NSGD"),
+    "pose-error": ("pose_error", 1, "pose error (degrees)"),
+    "focal-error": ("focal_error", 100, "focal length error (%)"),
+    "time": ("seconds", 1e3, "estimation time (ms)"),
+    "total-time": ("total_seconds", 1e3, "time from images to model (ms)"),
+    "iterations": ("iterations", 1, "iterations"),
+}
+
+
+def _curves(
+    axes: Axes, trials: pd.DataFrame, measure: str, by: str, colours: dict[str, str], peers: pd.DataFrame
+) -> None:
+    """The axis spans `peers`, so that neighbouring panels can be compared."""
+    column, factor, label = MEASURES[measure]
+    if measure == "error" and (trials["problem"] == "homography").all():
+        label = "mean transfer error (px)"
+    low = style.span(factor * peers[column], 0.01 * ("error" in measure))[0]
+    high = style.span(factor * peers[column])[1]
+    for (name, solver), rows in trials.groupby([by, "solver"], sort=False):
+        line = {"color": colours[str(name)], "linestyle": style.SOLVERS[str(solver)]}
+        style.cdf(axes, factor * rows[column], (low, high), **line)
+    axes.set_xlabel(label)
+    style.log_axis(axes)
+
+
+def comparison(trials: pd.DataFrame, plot: list[str], **_: Any) -> tuple[Figure, pd.DataFrame]:
+    """A column for each problem and a row for each measure; a single problem takes one row."""
+    problems = [problem for problem in style.PROBLEMS if (trials["problem"] == problem).any()]
+    shape = (1, len(plot)) if len(problems) == 1 else (len(plot), len(problems))
+    figure, grid = style.panels(*shape, sharey=True)
+    colours = style.colours(trials["variant"])
+    for column, problem in zip(grid.reshape(len(plot), -1).T, problems, strict=True):
+        rows = with_measures(trials[trials["problem"] == problem])
+        for axes, measure in zip(column, plot, strict=True):
+            _curves(axes, rows, measure, "variant", colours, rows)
+        for axes in column if len(problems) == 1 else column[:1]:
+            axes.set_title(style.PROBLEMS[problem])
+    for axes in grid[:, 0]:
+        axes.set_ylabel("share of trials")
+    style.variant_legend(figure, colours)
+    summary = summarise(trials, ["problem", "variant", "solver"])
+    return figure, summary.sort_values("problem", key=lambda names: names.map(problems.index), kind="stable")
+
+
+def sweep(trials: pd.DataFrame, **_: Any) -> tuple[Figure, pd.DataFrame]:
+    """A row for each data set and a column for each descriptor."""
+    parts = trials["variant"].str.split("+", expand=True)
+    trials = trials.assign(detector=parts[0], descriptor=parts[1])
+    datasets, descriptors = trials["dataset"].unique(), trials["descriptor"].unique()
+    figure, grid = style.panels(len(datasets), len(descriptors), sharey=True)
+    colours = style.colours(trials["detector"])
+    for row, dataset in zip(grid, datasets, strict=True):
+        here = trials[trials["dataset"] == dataset]
+        for axes, descriptor in zip(row, descriptors, strict=True):
+            _curves(axes, here[here["descriptor"] == descriptor], "error", "detector", colours, here)
+            axes.set_title(f"{dataset}: {descriptor}")
+        row[0].set_ylabel("share of trials")
+    style.variant_legend(figure, colours)
+    return figure, summarise(trials, ["dataset", "variant", "solver"])

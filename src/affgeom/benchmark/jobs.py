@@ -1,0 +1,37 @@
+"""What the workflow's scripts share."""
+
+import contextlib
+import fcntl
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import cv2
+from threadpoolctl import threadpool_limits
+
+from affgeom.benchmark.batches import Batch
+
+
+def start(job: Any, threads: int | None = None) -> None:
+    """Send all output to the job's log, and keep libraries within its threads."""
+    with open(job.log[0], "w") as log:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(log.fileno(), stream.fileno())
+    cv2.setNumThreads(threads or job.threads)
+    threadpool_limits(threads or job.threads)
+
+
+def batch_of(job: Any) -> Batch:
+    return Batch(job.input.pairs, int(job.wildcards.batch), job.params.batches, job.params.get("stores", {}))
+
+
+def lock_folder(folder: str = ".snakemake") -> None:
+    """Keep a second run out. Unlike Snakemake's own lock, this one does not outlive a killed process."""
+    Path(folder).mkdir(exist_ok=True)
+    descriptor = os.open(Path(folder, "affgeom.lock"), os.O_CREAT | os.O_WRONLY)
+    with contextlib.suppress(OSError):  # some cluster file systems have no locks
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RuntimeError("another run of the workflow is at work in this folder") from None

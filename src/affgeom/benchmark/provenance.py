@@ -1,0 +1,45 @@
+"""The software and hardware behind a result."""
+
+import contextlib
+import functools
+import os
+import platform
+import re
+import subprocess
+from importlib import metadata
+from pathlib import Path
+
+import affgeom
+
+_PACKAGES = ("numba", "numpy", "scipy", "pandas", "matplotlib", "scikit-image", "snakemake")
+_RIVALS = ("poselib", "pygcransac", "pysuperansac")
+
+
+def versions() -> dict[str, str]:
+    import cv2
+
+    found = {"affgeom": affgeom.__version__, "python": platform.python_version(), "opencv": cv2.__version__}
+    for package in _PACKAGES + _RIVALS:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def commit(checkout: str) -> str:
+    command = ["git", "-C", checkout, "describe", "--always", "--abbrev=12", "--dirty= with local changes"]
+    try:
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return "not a git checkout"
+
+
+@functools.cache
+def processor() -> str:
+    with contextlib.suppress(OSError):
+        if found := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            return found[1].strip()
+    return platform.processor() or platform.machine()
+
+
+def machine() -> str:
+    return f"{processor()}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}"

@@ -1,0 +1,141 @@
+"""One self-contained HTML page: verdicts, figures, example pairs, and what produced them."""
+
+import base64
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import cv2
+import jinja2
+import numpy as np
+import pandas as pd
+import yaml
+
+from affgeom._storage import PathLike, atomic_path
+from affgeom.benchmark import provenance
+from affgeom.benchmark.claims.bootstrap import CONFIDENCE, MIN_SCENES
+from affgeom.benchmark.datasets import Pair, View, load_pairs
+from affgeom.benchmark.experiments.trials import errors, estimate
+from affgeom.benchmark.tables import load_table
+from affgeom.benchmark.training import scene_label
+from affgeom.drawing import draw_pair
+from affgeom.matches import Matches
+from affgeom.uncertainty.prior import shipped_priors
+
+_PROTOCOLS = {
+    "fm-bench": "FM-Bench's own list",
+    "rebuilt": "drawn by FM-Bench's protocol, so not its own pairs",
+    "listed": "the data set's own list",
+}
+
+
+def _data_url(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def format_number(value: Any) -> str:
+    if isinstance(value, float):
+        if math.isnan(value):
+            return ""
+        return "∞" if value == math.inf else f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return str(value)
+
+
+def claimed_range(above: float, below: float) -> str:
+    if math.isinf(above) or math.isinf(below):
+        return f"> {above:.3g}" if math.isinf(below) else f"< {below:.3g}"
+    return f"{above:.2g} to {below:.2g}"
+
+
+def _describe(pairs: list[Pair]) -> dict[str, Any]:
+    return {
+        "name": pairs[0].dataset,
+        "pairs": len(pairs),
+        "rendered": sum(pair.rendered for pair in pairs),
+        "scenes": Counter(pair.scene + " (rendered)" * pair.rendered for pair in pairs),
+        "largest": max((view.size for pair in pairs for view in (pair.view1, pair.view2)), key=math.prod),
+        "protocol": "; ".join(sorted({_PROTOCOLS.get(pair.protocol, pair.protocol) for pair in pairs})),
+    }
+
+
+def _undistorted(view: View) -> np.ndarray:
+    pixels = np.rint(255 * view.read()).astype(np.uint8)
+    return cv2.undistort(pixels, view.K, np.array(view.distortion)) if any(view.distortion) else pixels
+
+
+def _example(pair: Pair, folders: Sequence[Path]) -> dict[str, Any]:
+    stored = next(path for folder in folders for path in folder.glob(f"*/{pair.name}.npz"))
+    matches = pair.undistort(Matches.load(stored))
+    problem, symbol = ("fundamental", "F") if pair.H is None else ("homography", "H")
+    result, _ = estimate(problem, matches, None, None)
+    images = _undistorted(pair.view1), _undistorted(pair.view2)
+    picture = draw_pair(*images, matches, result.inliers, size=560, **{symbol: result.matrix})
+    jpeg = cv2.imencode(".jpg", picture[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 85])[1]
+    error = errors(pair, problem, result.matrix)["error"]
+    outcome = f"NSGD {error:.2g}" if symbol == "F" else f"error {error:.2g} px"
+    return {
+        "pair": pair,
+        "picture": _data_url("jpeg", jpeg.tobytes()),
+        "outcome": f"{symbol} with {result.inliers.sum()} inliers of {len(matches)} matches, {outcome}"
+        if result.success
+        else f"no {symbol} from {len(matches)} matches: {result.status}",
+    }
+
+
+def _examples(pair_list: Path, pairs: list[Pair], folders: Sequence[PathLike]) -> list[dict[str, Any]]:
+    """The middle pair of the photographed ones, and of the rendered ones: no choice by outcome."""
+    own = [Path(folder) for folder in folders if Path(folder).is_relative_to(pair_list.parent)]
+    kinds = ([pair for pair in pairs if pair.rendered == rendered] for rendered in (False, True))
+    return [_example(kind[len(kind) // 2], own) for kind in kinds if kind]
+
+
+def _seen_by_priors(lists: Iterable[list[Pair]]) -> list[str]:
+    fitted_on = {scene for refined in (False, True) for scene in shipped_priors(refined)["scenes"]}
+    return sorted(fitted_on.intersection(scene_label(pair) for pairs in lists for pair in pairs))
+
+
+def _timing_processors(tables: Sequence[PathLike]) -> list[str]:
+    columns = (pd.read_csv(path, usecols=lambda name: name == "processor") for path in set(tables))
+    return sorted({name for column in columns for name in column.get("processor", ())})
+
+
+def write_report(
+    output: PathLike,
+    *,
+    claims: PathLike,
+    figures: Sequence[dict[str, str]],
+    pictures: Sequence[PathLike],
+    summaries: Sequence[PathLike],
+    tables: Sequence[PathLike],
+    pairs: Sequence[PathLike],
+    matches: Sequence[PathLike],
+    settings: dict[str, Any],
+    root: str,
+) -> None:
+    """`figures` holds each figure's name, title and caption, in the order of `pictures` and `summaries`."""
+    loader = jinja2.FileSystemLoader(Path(root, "workflow/report"))
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["number"] = format_number
+    lists = {Path(path): load_pairs(path) for path in pairs}
+    page = environment.get_template("report.html").render(
+        claims=load_table(claims).fillna({"unit": "", "note": ""}).to_dict("records"),
+        claimed_range=claimed_range,
+        confidence=round(100 * CONFIDENCE),
+        min_scenes=MIN_SCENES,
+        figures=[
+            figure | {"picture": _data_url("png", Path(picture).read_bytes()), "table": load_table(summary)}
+            for figure, picture, summary in zip(figures, pictures, summaries, strict=True)
+        ],
+        datasets=[_describe(listed) for listed in lists.values()],
+        examples=[example for path, listed in lists.items() for example in _examples(path, listed, matches)],
+        seen_by_priors=_seen_by_priors(lists.values()),
+        configuration=yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True),
+        versions=provenance.versions(),
+        commit=provenance.commit(root),
+        machine=provenance.machine(),
+        processors=_timing_processors(tables),
+    )
+    with atomic_path(output) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")

@@ -1,0 +1,50 @@
+"""From a table of trials to the measures that figures and claims share."""
+
+import numpy as np
+import pandas as pd
+
+PAIR = ["dataset", "scene", "pair"]
+
+# Errors from here up score nothing: FM-Bench's recall limit for NSGD, and twice the threshold for H.
+NSGD_LIMIT = 0.05
+PIXEL_LIMIT = 10.0
+DEGREE_LIMIT = 5.0
+
+
+def accuracy(errors: pd.Series, limits: float | np.ndarray) -> pd.Series:
+    """Each trial's share, in percent, of the area under the error CDF. A failure's error is infinite."""
+    return 100 * (1 - errors.fillna(np.inf) / limits).clip(0, 1)
+
+
+def with_measures(trials: pd.DataFrame) -> pd.DataFrame:
+    """Add `auc`, and `total_seconds`: the estimate plus whatever part of the front end was timed."""
+    limits = np.where(trials["problem"] == "homography", PIXEL_LIMIT, NSGD_LIMIT)
+    stages = trials.filter(regex="seconds$")
+    return trials.assign(auc=accuracy(trials["error"], limits), total_seconds=stages.sum(axis=1))
+
+
+def summarise(trials: pd.DataFrame, groups: list[str]) -> pd.DataFrame:
+    """One row for each group, in the order of the trials."""
+    trials = with_measures(trials)
+    trials = trials.assign(failed=100.0 * np.isinf(trials["error"]), number=trials.groupby(PAIR).ngroup())
+    grouped = trials.groupby(groups, sort=False)
+    summary = grouped.agg(
+        pairs=("number", "nunique"),
+        failed_percent=("failed", "mean"),
+        auc=("auc", "mean"),
+        median_error=("error", median),
+        median_iterations=("iterations", "median"),
+    )
+    if trials["focal_error"].notna().any():
+        summary["median_focal_error"] = grouped["focal_error"].agg(median)
+    timed = [name for name in trials.filter(regex="seconds$") if trials[name].notna().any()]
+    if "seconds" in timed:
+        summary["median_ms"] = 1e3 * grouped["seconds"].median()
+        for name in timed if len(timed) > 2 else ["seconds"]:
+            summary[f"mean_{name.replace('seconds', 'ms')}"] = 1e3 * grouped[name].mean()
+    return summary.reset_index()
+
+
+def median(values: pd.Series) -> float:
+    """Unlike pandas' median, this copes with infinite values in the middle."""
+    return float(values.quantile(0.5, interpolation="higher"))

@@ -1,0 +1,95 @@
+"""Which data sets a run covers, where they lie, and into how many batches they are split."""
+
+import hashlib
+import math
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from affgeom.benchmark.datasets import Dataset, find_datasets
+from affgeom.benchmark.datasets.layout import IMAGE_SUFFIXES
+from affgeom.benchmark.settings import SettingsError
+
+DOWNLOADS = {
+    "tum": "epipolar",
+    "kitti": "epipolar",
+    "tanks-and-temples": "epipolar",
+    "hpatches": "homography",
+}
+DEMOS = {"demo-spatial": "epipolar", "demo-planar": "homography"}
+DEMO_FOLDER = "resources/demo"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A data set. Without a fingerprint, its folder is the output of a rule."""
+
+    name: str
+    geometry: str
+    folder: str
+    batches: int
+    fingerprint: str | None = None
+
+    @property
+    def key(self) -> str:
+        """Stands for the name in paths and on command lines, since a folder may be called anything."""
+        if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,59}", self.name):
+            return self.name
+        plain = "-".join(re.findall(r"[a-z0-9]+", self.name.lower()))[:40] or "data"
+        return f"{plain}-{hashlib.sha256(os.fsencode(self.name)).hexdigest()[:8]}"
+
+
+def _survey(dataset: Dataset) -> tuple[int, str]:
+    """The number of images, and a hash that changes when a scene's files do."""
+    images, digest = 0, hashlib.sha256()
+    for scene in dataset.scenes:
+        for path in sorted(scene.rglob("*")):
+            if path.is_file() and not path.name.startswith("."):
+                status = path.stat()
+                digest.update(os.fsencode(f"{path}/{status.st_size}/{status.st_mtime_ns}"))
+                images += path.suffix.lower() in IMAGE_SUFFIXES
+    return images, digest.hexdigest()
+
+
+def _batches(settings: dict[str, Any], expected_pairs: float) -> int:
+    """Known before the pairs are, so that a dry run shows the whole plan. A batch may turn out empty."""
+    return max(1, math.ceil(min(settings["pairs"]["count"], expected_pairs) / settings["batch_size"]))
+
+
+def _on_disk(settings: dict[str, Any]) -> list[Source]:
+    folder = os.path.abspath(Path(settings["data_dir"]).expanduser())
+    try:
+        found = find_datasets(folder)
+    except ValueError as error:
+        raise SettingsError(str(error)) from None
+    if not found:
+        raise SettingsError(f"no data set was found in {folder}; docs/datasets.md lists the layouts")
+    sources = []
+    for name in dict.fromkeys(settings["datasets"] or found):
+        if name not in found:
+            raise SettingsError(f"{folder} holds {', '.join(found)}, but not {name}")
+        images, fingerprint = _survey(found[name])
+        expected = (images or math.inf) * (settings["pairs"]["max_per_image"] or math.inf)
+        sources.append(Source(name, found[name].geometry, folder, _batches(settings, expected), fingerprint))
+    return sources
+
+
+def _made_by_rule(name: str, settings: dict[str, Any]) -> Source:
+    if name in DEMOS:
+        pairs = settings["demo"]["scenes"] * math.comb(settings["demo"]["views"], 2)
+        return Source(name, DEMOS[name], DEMO_FOLDER, _batches(settings, pairs))
+    if name in DOWNLOADS:
+        pairs = 580 if name == "hpatches" else math.inf
+        return Source(name, DOWNLOADS[name], f"resources/data/{name}", _batches(settings, pairs))
+    raise SettingsError(f"{name} needs data_dir; without it, choose from {', '.join([*DOWNLOADS, *DEMOS])}")
+
+
+def find_sources(settings: dict[str, Any]) -> dict[str, Source]:
+    """The run's data sets by key. This needs no network."""
+    if settings["data_dir"] is not None:
+        sources = _on_disk(settings)
+    else:
+        sources = [_made_by_rule(name, settings) for name in settings["datasets"] or DOWNLOADS]
+    return {source.key: source for source in sources}

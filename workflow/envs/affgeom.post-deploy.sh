@@ -1,0 +1,2 @@
+#!/usr/bin/env bash
+python -m pip install --constraint constraints.txt --editable '.[workflow]'

@@ -1,0 +1,32 @@
+sweep: >-
+  F from vanilla RANSAC with a final least-squares fit, for each detector and descriptor, with the detector's
+  own affinities. NSGD is the symmetric epipolar distance to the truth, as a share of the image diagonal.
+refinement: >-
+  True inliers that hold only scale and orientation, before and after symmetric least-squares matching.
+  An inconsistency is the residual of the point or affine constraints, in units of one reference noise: 0.29 px,
+  and 0.1 for an affinity's entries. An improvement above 1 is a gain. Matches that could not be refined stay, at 1.
+precision: >-
+  The standard deviations that refinement predicts, against the keypoint's scale. Below, they are normalised by the
+  window's side N, which would make them constant if all windows had the same texture. N is 7 times the scale,
+  within bounds, so that the smallest scales share one window size.
+cheirality: >-
+  The paper's pipeline for H, with and without the test that rejects a sample whose plane would be seen from behind.
+traces: >-
+  Models from random minimal samples. Above, their inliers against the trace of their covariance. Below, the traces
+  of the good ones, which have 95 % of the best model's inliers, against the priors fitted on other scenes.
+preemption: >-
+  The paper's pipeline with each way of abandoning a model early. The paper leaves out the uncertainty test for E.
+local-optimization: >-
+  The paper's pipeline with each local optimisation. All of them use the inliers' points alone.
+focal: >-
+  Beyond the paper: E with an unknown shared focal length, from two affine correspondences or six points.
+  Where the motion hides the focal length, as in straight driving, the estimator says so, and that counts as a failure.
+affinities: >-
+  Beyond the paper: the detector's matches against refined ones, in the paper's pipeline and in affgeom's default.
+  Refinement also moves the points, so the point solvers change too. Its own cost is in the next figure.
+pipeline: >-
+  Beyond the paper: the whole time from two decoded images to the model, on a sample of the pairs. Round features skip
+  shape adaptation, raw ones have it, and refined ones add least-squares matching. The table splits the time by stage.
+rivals: >-
+  Accuracy against mean time on the same matches. Small dots are a rival's thresholds, and the large mark is its most
+  accurate one on these very pairs. affgeom runs with its defaults. The table holds every setting.

@@ -1,0 +1,139 @@
+import re
+from pathlib import Path
+
+import yaml
+from snakemake.exceptions import WorkflowError
+
+from affgeom.benchmark.jobs import lock_folder
+from affgeom.benchmark.plan import REFINED, Plan
+from affgeom.benchmark.settings import SettingsError, load_settings
+from affgeom.benchmark.sources import DEMO_FOLDER, DEMOS, DOWNLOADS
+from affgeom.benchmark.warmup import PARTS, source_digest
+
+ROOT = Path(workflow.basedir)
+ENVIRONMENT = str(ROOT / "workflow/envs/affgeom.yaml")
+CAPTIONS = yaml.safe_load((ROOT / "workflow/report/captions.yaml").read_text(encoding="utf-8"))
+
+
+def configure():
+    """The defaults, then `--configfile`, then the file of `--config file=...`, then the rest of `--config`."""
+    overrides = dict(workflow.config_settings.config)
+    files = [ROOT / "config/config.yaml", *workflow.config_settings.configfiles]
+    files += [str(overrides.pop("file"))] if "file" in overrides else []
+    try:
+        settings = load_settings(ROOT / "workflow/schemas/config.schema.yaml", *files, overrides)
+        plan = Plan(settings)
+    except SettingsError as error:
+        raise WorkflowError(str(error)) from None
+    config.clear()
+    config.update(settings)
+    return plan
+
+
+plan = configure()
+
+
+def any_of(names):
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+wildcard_constraints:
+    dataset=any_of(plan.sources),
+    batch=r"\d+",
+    scope=r"(?:by-dataset/[^/]+/)?",
+
+
+def compiled(*parts):
+    return expand("results/work/compiled/{part}.txt", part=parts)
+
+
+def minutes(per_pair):
+    """A generous time limit for a batch, which doubles when a cluster retries the job."""
+    return lambda wildcards, attempt: attempt * int(10 + per_pair * config["batch_size"])
+
+
+def batch_count(wildcards):
+    return plan.sources[wildcards.dataset].batches
+
+
+def dataset_files(wildcards):
+    source = plan.sources[wildcards.dataset]
+    return [] if source.fingerprint else source.folder
+
+
+def feature_folders(wildcards):
+    parent = f"results/work/{wildcards.dataset}/features/{wildcards.set}"
+    return [f"{parent}/{batch}" for batch in range(batch_count(wildcards))]
+
+
+def match_folder(wildcards, matches):
+    return f"results/work/{wildcards.dataset}/matches/{plan.stored_as(matches)[0]}/{wildcards.batch}"
+
+
+def match_stores(wildcards, names):
+    return {name: f"{match_folder(wildcards, name)}/{plan.stored_as(name)[1]}" for name in names}
+
+
+def experiment_of(wildcards):
+    return plan.experiments[wildcards.experiment]
+
+
+def experiment_inputs(wildcards):
+    experiment = experiment_of(wildcards)
+    folders = {match_folder(wildcards, name) for name in experiment.matches}
+    parts = ["refinement"]  # the error measures are compiled with it
+    parts += ["estimators"] * (experiment.kind != "refinement")
+    parts += ["features"] * ("front_end" in experiment.settings)
+    return [*sorted(folders), *compiled(*parts)]
+
+
+def experiments_named(timed):
+    return any_of(name for name, experiment in plan.experiments.items() if experiment.timed == timed)
+
+
+def evaluated_lists(wildcards):
+    """Data that is not on disk yet is kept out of the priors by name, so that fitting downloads nothing."""
+    on_disk = [key for key, source in plan.sources.items() if source.fingerprint]
+    return expand("results/work/{key}/pairs.json", key=on_disk if config["priors"]["data_dir"] else [])
+
+
+def only(wildcards):
+    """The one data set of a scope such as by-dataset/tum/, or nothing for all."""
+    return Path(wildcards.scope).name
+
+
+def sources_in(wildcards):
+    return [only(wildcards)] if wildcards.scope else list(plan.sources)
+
+
+def table_parts(wildcards):
+    sources = plan.sources_for(wildcards.experiment, only(wildcards))
+    if not sources:
+        raise WorkflowError(f"none of the data sets suits the experiment {wildcards.experiment}")
+    return [
+        f"results/work/{source.key}/tables/{wildcards.experiment}/{batch}.csv"
+        for source in sources
+        for batch in range(source.batches)
+    ]
+
+
+def table_of(figure, scope):
+    return f"results/{scope}tables/{plan.figures[figure].experiment}.csv"
+
+
+def figure_files(names, scope="", suffixes=("pdf", "png", "csv")):
+    return expand("results/{scope}figures/{name}.{suffix}", scope=scope, name=names, suffix=suffixes)
+
+
+def scope_figures(wildcards):
+    return plan.report_figures(only(wildcards))
+
+
+def dataset_target(name):
+    def inputs(wildcards):
+        if name not in plan.sources:
+            raise WorkflowError(f"{name} is not among this run's data sets: {', '.join(plan.sources)}")
+        scope = f"by-dataset/{name}/"
+        return [f"results/{scope}report.html", *figure_files(plan.report_figures(name), scope)]
+
+    return inputs

@@ -1,0 +1,86 @@
+rule compile:
+    output:
+        "results/work/compiled/{part}.txt",
+    wildcard_constraints:
+        part=any_of(PARTS),
+    params:
+        digest=lambda wildcards: source_digest(wildcards.part),
+    log:
+        "results/logs/compile/{part}.log",
+    priority: 10
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=20,
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/compile.py"
+
+
+rule extract_features:
+    input:
+        compiled("features"),
+        pairs="results/work/{dataset}/pairs.json",
+    output:
+        directory("results/work/{dataset}/features/{set}/{batch}"),
+    params:
+        batches=batch_count,
+        detection=lambda wildcards: plan.detection(wildcards.dataset, wildcards.set),
+    log:
+        "results/logs/{dataset}/extract_features/{set}/{batch}.log",
+    threads: 1
+    resources:
+        mem_mb=3000,
+        runtime=minutes(0.5),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/extract_features.py"
+
+
+rule match_features:
+    input:
+        features=feature_folders,
+        pairs="results/work/{dataset}/pairs.json",
+    output:
+        directory("results/work/{dataset}/matches/{set}/{batch}"),
+    wildcard_constraints:
+        set=f"(?!{REFINED})[a-z-]+",
+    params:
+        batches=batch_count,
+        descriptors=lambda wildcards: plan.detection(wildcards.dataset, wildcards.set)["descriptors"],
+        matching=config["matching"],
+    log:
+        "results/logs/{dataset}/match_features/{set}/{batch}.log",
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=minutes(0.1),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/match_features.py"
+
+
+rule refine_matches:
+    input:
+        compiled("refinement"),
+        lambda wildcards: match_folder(wildcards, "raw"),
+        pairs="results/work/{dataset}/pairs.json",
+    output:
+        directory("results/work/{dataset}/matches/refined/{batch}"),
+    params:
+        batches=batch_count,
+        stores=lambda wildcards: match_stores(wildcards, ["raw"]),
+        descriptor=config["features"]["descriptor"],
+    log:
+        "results/logs/{dataset}/refine_matches/{batch}.log",
+    threads: 1
+    resources:
+        mem_mb=1500,
+        runtime=minutes(0.1),
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/refine_matches.py"

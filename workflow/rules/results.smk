@@ -1,0 +1,108 @@
+rule table:
+    input:
+        table_parts,
+    output:
+        "results/{scope}tables/{experiment}.csv",
+    wildcard_constraints:
+        experiment=any_of(plan.experiments),
+    log:
+        "results/logs/{scope}tables/{experiment}.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=100,
+        runtime=5,
+    conda:
+        ENVIRONMENT
+    shell:
+        "awk 'NR == 1 || FNR > 1' {input:q} > {output:q}.partial 2> {log:q} && mv {output:q}.partial {output:q}"
+
+
+rule figure:
+    input:
+        table=lambda wildcards: table_of(wildcards.figure, wildcards.scope),
+        priors=lambda wildcards: ["results/priors-refined.json"] * (wildcards.figure == "traces"),
+    output:
+        pdf="results/{scope}figures/{figure}.pdf",
+        png=report(
+            "results/{scope}figures/{figure}.png",
+            caption="../report/figure.rst",
+            category="Figures",
+            labels={"figure": "{figure}"},
+        ),
+        csv=report(
+            "results/{scope}figures/{figure}.csv",
+            caption="../report/figure.rst",
+            category="Tables",
+            labels={"table": "{figure}"},
+        ),
+    wildcard_constraints:
+        figure=any_of(plan.figures),
+    params:
+        drawing=lambda wildcards: plan.figures[wildcards.figure].drawing,
+        details=lambda wildcards: plan.figures[wildcards.figure].details,
+        caption=lambda wildcards: CAPTIONS.get(wildcards.figure, ""),
+    log:
+        "results/logs/{scope}figures/{figure}.log",
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/figure.py"
+
+
+rule judge_claims:
+    input:
+        lambda wildcards: [table_of(name, wildcards.scope) for name in scope_figures(wildcards)],
+    output:
+        report("results/{scope}claims.csv", caption="../report/claims.rst", category="Claims"),
+    params:
+        figures=scope_figures,
+        seed=config["seed"],
+    log:
+        "results/logs/{scope}judge_claims.log",
+    threads: 1
+    resources:
+        mem_mb=3000,
+        runtime=20,
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/judge_claims.py"
+
+
+rule write_report:
+    input:
+        compiled("estimators"),
+        claims="results/{scope}claims.csv",
+        pictures=lambda wildcards: figure_files(scope_figures(wildcards), wildcards.scope, ["png"]),
+        summaries=lambda wildcards: figure_files(scope_figures(wildcards), wildcards.scope, ["csv"]),
+        tables=lambda wildcards: [table_of(name, wildcards.scope) for name in scope_figures(wildcards)],
+        pairs=lambda wildcards: expand("results/work/{key}/pairs.json", key=sources_in(wildcards)),
+        matches=lambda wildcards: [
+            f"results/work/{key}/matches/refined/{batch}"
+            for key in sources_in(wildcards)
+            for batch in range(plan.sources[key].batches)
+        ],
+    output:
+        "results/{scope}report.html",
+    params:
+        figures=lambda wildcards: [
+            {"name": name, "title": plan.figures[name].title, "caption": CAPTIONS.get(name, "")}
+            for name in scope_figures(wildcards)
+        ],
+        settings=lambda wildcards: config,
+        root=lambda wildcards: str(ROOT),
+    log:
+        "results/logs/{scope}write_report.log",
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=20,
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/write_report.py"

@@ -1,0 +1,176 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The workflow's configuration, after merging with config/config.yaml.
+type: object
+additionalProperties: false
+required:
+  [pairs, max_image_sizes, features, matching, sweep, refinement, traces, priors, comparisons, rivals, demo, downloads]
+properties:
+  data_dir: {type: [string, "null"]}
+  datasets: {type: [array, "null"], items: {type: string}, minItems: 1, uniqueItems: true}
+  seed: {type: integer, minimum: 0, maximum: 4294967295}
+  repeats: {$ref: "#/$defs/count"}
+  batch_size: {$ref: "#/$defs/count"}
+  pairs:
+    type: object
+    additionalProperties: false
+    properties:
+      count: {$ref: "#/$defs/count"}
+      max_per_image: {type: [number, "null"], exclusiveMinimum: 0}
+      min_inliers: {type: integer, minimum: 0}
+  max_image_size: {$ref: "#/$defs/side"}
+  max_image_sizes: {type: object, additionalProperties: {$ref: "#/$defs/side"}}
+  features:
+    type: object
+    additionalProperties: false
+    properties:
+      detector: {$ref: "#/$defs/detector"}
+      descriptor: {$ref: "#/$defs/descriptor"}
+      max_features: {$ref: "#/$defs/limit"}
+      backend: {enum: [native, vlfeat]}
+  matching:
+    type: object
+    additionalProperties: false
+    properties:
+      ratio: {type: number, exclusiveMinimum: 0, maximum: 1}
+      mutual: {type: boolean}
+  sweep:
+    type: object
+    additionalProperties: false
+    properties:
+      detectors: {type: array, items: {$ref: "#/$defs/detector"}, minItems: 1, uniqueItems: true}
+      descriptors: {type: array, items: {$ref: "#/$defs/descriptor"}, minItems: 1, uniqueItems: true}
+      options: {$ref: "#/$defs/options"}
+      max_pairs: {$ref: "#/$defs/limit"}
+      repeats: {$ref: "#/$defs/count"}
+  refinement:
+    type: object
+    additionalProperties: false
+    properties:
+      max_pairs: {$ref: "#/$defs/limit"}
+      matches_per_pair: {$ref: "#/$defs/count"}
+  traces:
+    type: object
+    additionalProperties: false
+    properties:
+      max_pairs: {$ref: "#/$defs/limit"}
+      samples: {$ref: "#/$defs/count"}
+  priors:
+    type: object
+    additionalProperties: false
+    properties:
+      data_dir: {type: [string, "null"]}
+      scenes: {type: [array, "null"], items: {type: string}, minItems: 1}
+      pairs_per_scene: {$ref: "#/$defs/count"}
+      samples: {$ref: "#/$defs/count"}
+      max_image_size: {$ref: "#/$defs/side"}
+  comparisons:
+    type: object
+    propertyNames: {pattern: "^[a-z][a-z0-9-]*$"}
+    additionalProperties: {$ref: "#/$defs/comparison"}
+  rivals:
+    type: object
+    additionalProperties: false
+    required: [thresholds]
+    properties:
+      methods:
+        type: [array, "null"]
+        minItems: 1
+        uniqueItems: true
+        items:
+          enum:
+            - affgeom
+            - affgeom-points
+            - opencv-ransac
+            - opencv-prosac
+            - opencv-magsac
+            - poselib
+            - superansac
+            - gcransac-points
+            - gcransac-affine
+      max_pairs: {$ref: "#/$defs/limit"}
+      patience: {type: number, exclusiveMinimum: 0}
+      thresholds:
+        type: object
+        additionalProperties: false
+        properties:
+          homography: {$ref: "#/$defs/grid"}
+          fundamental: {$ref: "#/$defs/grid"}
+          essential: {$ref: "#/$defs/grid"}
+  demo:
+    type: object
+    additionalProperties: false
+    properties:
+      scenes: {$ref: "#/$defs/count"}
+      views: {type: integer, minimum: 2}
+      size: {type: array, items: {type: integer, minimum: 64}, minItems: 2, maxItems: 2}
+  downloads:
+    type: object
+    additionalProperties: false
+    required: [tum, kitti, tanks-and-temples, hpatches]
+    properties:
+      tum: {$ref: "#/$defs/download"}
+      kitti: {$ref: "#/$defs/download"}
+      tanks-and-temples: {$ref: "#/$defs/download"}
+      hpatches: {$ref: "#/$defs/download"}
+
+$defs:
+  count: {type: integer, minimum: 1}
+  limit: {type: [integer, "null"], minimum: 1}
+  side: {type: [integer, "null"], minimum: 64}
+  grid: {type: [array, "null"], items: {type: number, exclusiveMinimum: 0}, minItems: 1, uniqueItems: true}
+  detector: {enum: [dog, hessian, harris-laplace, hessian-laplace]}
+  descriptor: {enum: [sift, rootsift, liop]}
+  download:
+    type: object
+    additionalProperties: false
+    properties:
+      scenes: {type: array, items: {type: string}, minItems: 1}
+      archives:
+        type: array
+        minItems: 1
+        items:
+          type: object
+          additionalProperties: false
+          required: [url]
+          properties:
+            url: {type: string}
+            bytes: {$ref: "#/$defs/count"}
+            sha256: {type: string}
+            md5: {type: string}
+            file: {type: string}
+  options:
+    type: object
+    additionalProperties: false
+    properties:
+      matches: {enum: [round, raw, refined]}
+      preset: {enum: [default, paper, vanilla]}
+      threshold: {type: number, exclusiveMinimum: 0}
+      sampler: {enum: [uniform, prosac, guided]}
+      cheirality: {type: boolean}
+      preemption: {enum: [none, sprt, uncertainty, combined]}
+      prior: {enum: [exponential, lognormal, normal]}
+      local_optimization: {enum: [none, lo, lo-prime, gc, irls]}
+      final_fit: {enum: [none, least-squares, nonlinear]}
+      essential_solver: {enum: [five-of-six, overdetermined]}
+      confidence: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+      max_iterations: {$ref: "#/$defs/count"}
+  comparison:
+    type: object
+    additionalProperties: false
+    required: [problems, plot, variants]
+    properties:
+      title: {type: string}
+      problems:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items: {enum: [homography, fundamental, essential, essential-focal]}
+      plot:
+        type: array
+        minItems: 1
+        items: {enum: [error, pose-error, focal-error, time, total-time, iterations]}
+      from_images: {type: boolean}
+      max_pairs: {$ref: "#/$defs/limit"}
+      repeats: {$ref: "#/$defs/count"}
+      options: {$ref: "#/$defs/options"}
+      variants: {type: object, minProperties: 1, additionalProperties: {$ref: "#/$defs/options"}}

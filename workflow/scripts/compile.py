@@ -1,0 +1,7 @@
+from affgeom._storage import atomic_path
+from affgeom.benchmark import jobs, warmup
+
+jobs.start(snakemake)
+warmup.compile_part(snakemake.wildcards.part)
+with atomic_path(snakemake.output[0]) as marker:
+    marker.write_text(snakemake.params.digest)
