@@ -12,7 +12,7 @@ Size = tuple[int, int]
 _JPEG_MARKER = re.compile(rb"\xff[^\x00\xff\x01\xd0-\xd8]")  # those that a length follows
 _JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _JPEG_END = 0xD9
-_TIFF_WIDTH, _TIFF_HEIGHT = 256, 257
+_TIFF_EXTENTS, _TIFF_ORIENTATION, _TIFF_ALPHA_KIND = (256, 257), 274, 338
 _TIFF_INTEGERS = {1: "B", 3: "H", 4: "I", 6: "b", 8: "h", 9: "i", 16: "Q", 17: "q"}
 _TEXT_HEADER_BYTES = 1 << 16
 
@@ -32,19 +32,27 @@ def _jpeg(data: bytes) -> Size:
     return width, height
 
 
-def _tiff(data: bytes) -> Size:
+def _tiff_fields(data: bytes) -> dict[int, tuple[str, int]]:
+    """For each tag of the first image that holds one integer, its `struct` format and its position."""
     order = "<" if data.startswith(b"II") else ">"
     is_big = struct.unpack_from(f"{order}H", data, 2)[0] == 43
-    offset_type, count_type = ("Q", "Q") if is_big else ("I", "H")
-    (directory,) = struct.unpack_from(order + offset_type, data, 8 if is_big else 4)
-    (count,) = struct.unpack_from(order + count_type, data, directory)
-    entry = struct.Struct(f"{order}HH{offset_type}{8 if is_big else 4}s")
-    first = directory + struct.calcsize(count_type)
-    extents: dict[int, int] = {}
-    for tag, kind, _, value in entry.iter_unpack(data[first : first + count * entry.size]):
-        if tag in (_TIFF_WIDTH, _TIFF_HEIGHT):
-            extents.setdefault(tag, struct.unpack_from(order + _TIFF_INTEGERS[kind], value)[0])
-    return extents[_TIFF_WIDTH], extents[_TIFF_HEIGHT]
+    offset_type, count_type = (f"{order}Q", f"{order}Q") if is_big else (f"{order}I", f"{order}H")
+    (directory,) = struct.unpack_from(offset_type, data, 8 if is_big else 4)
+    (entries,) = struct.unpack_from(count_type, data, directory)
+    head = struct.Struct(f"{order}HH{offset_type[1]}")
+    first, stride = directory + struct.calcsize(count_type), head.size + struct.calcsize(offset_type)
+    fields: dict[int, tuple[str, int]] = {}
+    for position in range(first, first + entries * stride, stride):
+        tag, kind, count = head.unpack_from(data, position)
+        if count == 1 and kind in _TIFF_INTEGERS:
+            fields.setdefault(tag, (order + _TIFF_INTEGERS[kind], position + head.size))
+    return fields
+
+
+def _tiff(data: bytes) -> Size:
+    fields = _tiff_fields(data)
+    (width,), (height,) = (struct.unpack_from(fields[tag][0], data, fields[tag][1]) for tag in _TIFF_EXTENTS)
+    return width, height
 
 
 def _bmp(data: bytes) -> Size:
@@ -129,3 +137,17 @@ def declared_size(data: bytes) -> Size:
     if reader is _jpeg and all(marker != _JPEG_END for marker, _ in _jpeg_segments(data)):
         raise ValueError("it is cut short")
     return size
+
+
+def ready_to_decode(data: bytes, exif_orientation: bool) -> bytes | bytearray:
+    """OpenCV multiplies a TIFF's colours by its alpha, and turns it even when told not to.
+
+    Both are avoided by marking a copy as already multiplied, and as upright.
+    """
+    if size_reader(data[:SIGNATURE_BYTES]) is not _tiff:
+        return data
+    marked = bytearray(data)
+    for tag, (number, position) in _tiff_fields(data).items():
+        if tag == _TIFF_ALPHA_KIND or (tag == _TIFF_ORIENTATION and not exif_orientation):
+            marked[position : position + struct.calcsize(number)] = struct.pack(number, 1)
+    return marked

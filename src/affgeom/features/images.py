@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from affgeom._storage import PathLike
-from affgeom.features.headers import SIGNATURE_BYTES, declared_size, size_reader
+from affgeom.features.headers import SIGNATURE_BYTES, declared_size, ready_to_decode, size_reader
 
 Image = PathLike | ArrayLike
 
@@ -51,7 +51,7 @@ def _decode(path: str, exif_orientation: bool) -> np.ndarray:
             size_reader(start)  # refuses a video or an archive before it is read into memory
             data = start + file.read()
             _require_within_limit(*declared_size(data))
-            pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+            pixels = cv2.imdecode(np.frombuffer(ready_to_decode(data, exif_orientation), np.uint8), flags)
         except (ValueError, cv2.error) as error:
             raise ValueError(f"cannot read the image {path}: {error}") from None
     if pixels is None:

@@ -17,16 +17,17 @@ from affgeom.features.threads import Workers
 class Detector(NamedTuple):
     response: Callable[[np.ndarray, np.ndarray, int, int], np.ndarray]
     levels: slice  # of an octave, those that the response is computed from
-    across_scale: bool  # the scale is an extremum of the response; otherwise one of the Laplacian
     degree: int  # the response grows with this power of the contrast
     threshold: float  # for an image of ordinary contrast
+    # The scale is an extremum of the Laplacian within this many levels; if None, of the response itself.
+    laplace_reach: float | None = None
 
 
 DETECTORS = {
-    "dog": Detector(difference_of_gaussians, slice(None), True, 1, 0.01),
-    "hessian": Detector(hessian_determinant, slice(-1), True, 2, 0.002),
-    "harris-laplace": Detector(harris_cornerness, slice(1, -2), False, 4, 5e-7),
-    "hessian-laplace": Detector(hessian_determinant, slice(1, -2), False, 2, 0.002),
+    "dog": Detector(difference_of_gaussians, slice(None), 1, 0.01),
+    "hessian": Detector(hessian_determinant, slice(-1), 2, 0.002),
+    "harris-laplace": Detector(harris_cornerness, slice(1, -2), 4, 5e-7, laplace_reach=1.5),
+    "hessian-laplace": Detector(hessian_determinant, slice(1, -2), 2, 0.002, laplace_reach=1.0),
 }
 
 # An image with fewer keypoints than this is topped up with faint ones, down to this strength.
@@ -43,8 +44,8 @@ def find_keypoints(space: ScaleSpace, detector: Detector, workers: Workers) -> n
     floor = detector.threshold * _FAINTEST**detector.degree
     peaks = np.concatenate([_octave_peaks(octave, detector, floor, workers) for octave in space.octaves])
     peaks[:, 3] = (np.abs(peaks[:, 3]) / detector.threshold) ** (1 / detector.degree)
-    if not detector.across_scale:
-        peaks = select_scales(space, peaks)
+    if detector.laplace_reach is not None:
+        peaks = select_scales(space, peaks, detector.laplace_reach)
     peaks[:, 2] = level_sigmas(peaks[:, 2])
     strong = _without_repeats(peaks[peaks[:, 3] >= 1])
     return strong if len(strong) >= _ENOUGH_KEYPOINTS else _without_repeats(peaks)[:_ENOUGH_KEYPOINTS]
@@ -59,7 +60,7 @@ def _octave_peaks(octave: Octave, detector: Detector, threshold: float, workers:
 
     def search(top: int, bottom: int) -> np.ndarray:
         responses = detector.response(levels, sigmas, top, bottom + 2 * HALO)
-        peaks = find_peaks(responses, threshold, detector.across_scale)
+        peaks = find_peaks(responses, threshold, across_scale=detector.laplace_reach is None)
         return (peaks + np.array([0, top, numbers[0], 0])) * np.array([octave.step, octave.step, 1, 1])
 
     return np.concatenate(workers.split(search, height - 2 * HALO, max(math.ceil(_BAND_PIXELS / width), 48)))

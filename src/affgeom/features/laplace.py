@@ -5,15 +5,17 @@ import numpy as np
 from affgeom._jit import kernel
 from affgeom.features.scale_space import OVERLAP, ScaleSpace
 
-_REACH = 1.5  # levels between a peak and the scale that it may take: half an octave
 _THRESHOLD = 0.002  # on the difference of Gaussians, which stands in for the Laplacian
 
 
-def select_scales(space: ScaleSpace, peaks: np.ndarray) -> np.ndarray:
-    """Move each row of (x, y, level, strength) to the nearest extremum of the Laplacian, or drop it."""
+def select_scales(space: ScaleSpace, peaks: np.ndarray, reach: float) -> np.ndarray:
+    """Move each row of (x, y, level, strength) to the nearest extremum of the Laplacian.
+
+    Rows that have none within `reach` levels are dropped.
+    """
     selected = np.full(len(peaks), np.inf)
     for levels, first_level, step in space.octaves:
-        _search_octave(levels, first_level, step, peaks, selected)
+        _search_octave(levels, first_level, step, peaks, reach, selected)
     return np.column_stack([peaks[:, :2], selected, peaks[:, 3]])[np.isfinite(selected)]
 
 
@@ -23,6 +25,7 @@ def _search_octave(
     first_level: int,
     step: float,
     peaks: np.ndarray,
+    reach: float,
     selected: np.ndarray,
 ) -> None:
     for i in range(len(peaks)):
@@ -39,7 +42,7 @@ def _search_octave(
             if abs(here) > _THRESHOLD and here * (here - finer) > 0 and here * (here - coarser) >= 0:
                 # A difference of two levels is the Laplacian half way between them.
                 found = first_level + k + 0.5 + 0.5 * (finer - coarser) / (finer - 2 * here + coarser)
-                if abs(found - level) < min(_REACH, abs(selected[i] - level)):
+                if abs(found - level) < min(reach, abs(selected[i] - level)):
                     selected[i] = found
             finer, here, upper = here, coarser, next_upper
 

@@ -1,5 +1,7 @@
 """The local intensity order pattern (Wang, Fan and Wu, 2011), with four neighbours and six ordinal bins."""
 
+import itertools
+
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
@@ -15,6 +17,10 @@ _CENTRES = 6 * BLOCK
 _SAMPLES = 5 * _CENTRES
 _GREY_LEVELS = 256  # to which intensities are rounded for ranking
 _DISTINCT = np.float32(5 / 255)  # of the patch's range: two neighbours that differ by more add weight
+
+# A pattern is the order that sorts the neighbours. Their ranks, the inverse permutation, are cheaper to code.
+_ORDERS = list(itertools.permutations(range(4)))
+_RANK_CODES = [_ORDERS.index(tuple(np.argsort(order))) for order in _ORDERS]
 
 
 def liop_window(radius: float, reach: float, blur: float) -> Window:
@@ -34,7 +40,7 @@ def describe_liop(pyramid: Pyramid, points: np.ndarray, frames: np.ndarray) -> n
     """(N, 144) of unit length, ordered by ordinal bin, darkest first, and then by pattern."""
     histograms = np.zeros((len(points), LIOP_LENGTH), np.float32)
     _order_histograms(pyramid, points, frames, WINDOW, histograms)
-    return unit_rows(histograms)
+    return unit_rows(histograms.reshape(-1, _PATTERNS)[:, _RANK_CODES].reshape(-1, LIOP_LENGTH))
 
 
 @kernel
@@ -81,7 +87,7 @@ def _rank_centres(samples: np.ndarray, bins: np.ndarray) -> np.float32:
 def _find_patterns(
     neighbours: np.ndarray, threshold: np.float32, patterns: np.ndarray, weights: np.ndarray
 ) -> None:
-    """A pattern is the Lehmer code of the four neighbours' ranks."""
+    """The Lehmer code of the four neighbours' ranks, and how many pairs of them differ clearly."""
     for i in range(_CENTRES):
         a, b = neighbours[i], neighbours[_CENTRES + i]
         c, d = neighbours[2 * _CENTRES + i], neighbours[3 * _CENTRES + i]

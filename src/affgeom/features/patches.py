@@ -106,7 +106,7 @@ def turns(x: np.float32, y: np.float32) -> np.float32:
     ax, ay = abs(x), abs(y)
     is_steep = ay > ax
     t = (ax if is_steep else ay) / ((ay if is_steep else ax) + np.float32(1e-30))
-    angle = t * (np.float32(0.158416) + t * t * (np.float32(-0.045947) + t * t * np.float32(0.012531)))
+    angle = t * (np.float32(0.158416) + t * t * (np.float32(-0.045945) + t * t * np.float32(0.012626)))
     angle = np.float32(0.25) - angle if is_steep else angle
     angle = np.float32(0.5) - angle if x < 0 else angle
     return np.float32(1) - angle if y < 0 else angle

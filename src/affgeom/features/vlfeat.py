@@ -113,19 +113,23 @@ class VlfeatExtractor:
             self._vl.vl_covdet_extract_patch_for_frame(
                 self._covdet, patch.ctypes.data, radius, extent, smoothing, _Frame(*row.tolist())
             )
-        return sift_of_patches(patches) if descriptor == "sift" else liop_of_patches(patches)
+        if descriptor == "liop":
+            return liop_of_patches(patches)
+        return sift_of_patches(
+            patches, cell_width=2 * radius / 5
+        )  # four cells, and half a cell's tail each side
 
     def close(self) -> None:
         self._vl.vl_covdet_delete(self._covdet)
 
 
-def sift_of_patches(patches: np.ndarray) -> np.ndarray:
-    """The descriptors of square float32 patches, each five cells wide."""
+def sift_of_patches(patches: np.ndarray, cell_width: float) -> np.ndarray:
+    """The descriptors of square float32 patches, with cells of this many samples."""
     vl, side = load_library(), patches.shape[1]
     descriptors = np.empty((len(patches), 128), np.float32)
     polar = np.empty((side, side, 2), np.float32)
     magnitudes, angles = polar.ctypes.data, polar.ctypes.data + polar.itemsize
-    centre, scale = (side - 1) / 2, (side - 1) / 5 / _SIFT_MAGNIFICATION
+    centre, scale = (side - 1) / 2, cell_width / _SIFT_MAGNIFICATION
     sift = vl.vl_sift_new(16, 16, 1, 3, 0)  # serves only as a record of settings
     for patch, row in zip(patches, descriptors, strict=True):
         vl.vl_imgradient_polar_f(magnitudes, angles, 2, 2 * side, patch.ctypes.data, side, side, side)

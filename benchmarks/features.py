@@ -1,0 +1,257 @@
+"""The native front end against VLFeat and OpenCV's SIFT, on one thread.
+
+python benchmarks/features.py speed      # one image of each scene, at a like feature count
+python benchmarks/features.py quality    # correct matches and their affinities, against the truth
+python benchmarks/features.py turns      # match counts with one image turned by 90 and 180 degrees
+python benchmarks/features.py scaling    # time and peak memory up to 24 megapixels
+"""
+
+import argparse
+import contextlib
+import functools
+import multiprocessing
+import resource
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TypeVar
+
+import cv2
+import numpy as np
+
+from affgeom import Features, Matches, detect_features, match_features
+from affgeom.benchmark.datasets import Pair, View, build_pairs, find_datasets, load_pairs, save_pairs
+from affgeom.benchmark.metrics import true_inliers
+from affgeom.features import detect_and_describe
+from affgeom.features.detection import DEFAULT_MAX_FEATURES, DESCRIPTORS, strongest_frames
+from affgeom.features.keypoints import DETECTORS
+from affgeom.features.vlfeat import VlfeatExtractor
+
+Outcome = TypeVar("Outcome")
+
+MAX_SIDE = 1280  # keeps VLFeat's share of the run to minutes
+FEWEST_CORRECT = 20  # for a pair's median affinity error to count
+
+
+def timed(work: Callable[[], Outcome]) -> tuple[float, Outcome]:
+    start = time.process_time()
+    outcome = work()
+    return time.process_time() - start, outcome
+
+
+def sample_pairs(data: Path, cache: Path) -> list[Pair]:
+    """Two pairs of each planar scene, and one of each other."""
+    if not (cache / "pairs.json").exists():
+        pairs = [
+            pair
+            for name, dataset in find_datasets(data).items()
+            for pair in build_pairs(dataset, None, max_per_scene=2 if name in ("hpatches", "oxford") else 1)
+        ]
+        save_pairs(cache / "pairs.json", pairs)
+    return [pair.reduced(MAX_SIDE) for pair in load_pairs(cache / "pairs.json")]
+
+
+def vlfeat_times(grey: np.ndarray, detector: str) -> tuple[dict[str, float], int]:
+    """Seconds for each descriptor, and the feature count. The stages that they share run only once."""
+    detection, extractor = timed(lambda: VlfeatExtractor(grey, detector))
+    with contextlib.closing(extractor):
+        adaptation, (keypoints, frames) = timed(
+            lambda: strongest_frames(extractor, True, DEFAULT_MAX_FEATURES)
+        )
+        sift, liop = (
+            timed(functools.partial(extractor.describe, name, keypoints, frames))[0]
+            for name in ("sift", "liop")
+        )
+    shared = detection + adaptation
+    return {"sift": shared + sift, "rootsift": shared + sift, "liop": shared + liop}, len(frames)
+
+
+def speed(pairs: list[Pair], detectors: list[str]) -> None:
+    """VLFeat runs with its default thresholds, and the native path is capped at the count that it finds."""
+    images = [view.read() for view in {pair.scene: pair.view1 for pair in pairs}.values()]
+    print(
+        f"{len(images)} images of {np.mean([image.size for image in images]) / 1e6:.2f} megapixels on average"
+    )
+    print("detector descriptor | native: ms, features | VLFeat: ms, features | speed-up: overall, least")
+    for detector in detectors:
+        detect_and_describe(images[0], detector, DESCRIPTORS, threads=1)  # loads the kernels
+        rows: dict[str, list[tuple[float, int, float, int]]] = {name: [] for name in DESCRIPTORS}
+        for image in images:
+            reference, count = vlfeat_times(image, detector)
+            for name in DESCRIPTORS:
+                seconds, features = timed(
+                    functools.partial(detect_features, image, detector, name, max_features=count, threads=1)
+                )
+                rows[name].append((seconds, len(features), reference[name], count))
+        for name in DESCRIPTORS:
+            ours, our_count, theirs, their_count = np.array(rows[name]).T
+            print(
+                f"{detector:16}{name:9}| {1e3 * ours.mean():4.0f} {our_count.mean():5.0f} "
+                f"| {1e3 * theirs.mean():5.0f} {their_count.mean():5.0f} "
+                f"| {theirs.sum() / ours.sum():4.1f} {(theirs / ours).min():4.1f}"
+            )
+    if "dog" in detectors:
+        against_opencv(images)
+
+
+def against_opencv(images: list[np.ndarray]) -> None:
+    sift, rows = cv2.SIFT_create(DEFAULT_MAX_FEATURES), []
+    for image in images:
+        theirs, (keypoints, _) = timed(
+            functools.partial(sift.detectAndCompute, np.rint(255 * image).astype(np.uint8), None)
+        )
+        ours, features = timed(functools.partial(detect_features, image, threads=1))
+        rows.append((1e3 * theirs, len(keypoints), 1e3 * ours, len(features)))
+    print(
+        "OpenCV SIFT: {:.0f} ms, {:.0f} features; native defaults: {:.0f} ms, {:.0f}".format(
+            *np.mean(rows, axis=0)
+        )
+    )
+    first, second = (detect_features(image, threads=1) for image in sorted(images, key=np.size)[-2:])
+    match_features(first[:9], second[:9])
+    ours, _ = timed(lambda: match_features(first, second, threads=1))
+    theirs, _ = timed(lambda: cv2.BFMatcher().knnMatch(first.descriptors, second.descriptors, 2))
+    print(f"matching {len(first)} x {len(second)}: {1e3 * ours:.0f} ms; cv2.BFMatcher: {1e3 * theirs:.0f} ms")
+
+
+def vlfeat_features(view: View, scene: str, detector: str, cache: Path) -> dict[str, Features]:
+    paths = {name: cache / f"{scene}-{view.path.stem}-{detector}-{name}.npz" for name in DESCRIPTORS}
+    if not all(path.exists() for path in paths.values()):
+        for name, features in detect_and_describe(
+            view.read(), detector, DESCRIPTORS, backend="vlfeat"
+        ).items():
+            features.save(paths[name])
+    return {name: Features.load(path) for name, path in paths.items()}
+
+
+def affinity_errors(pair: Pair, matches: Matches) -> np.ndarray:
+    """Relative error against the true H's Jacobian, or against the two constraints that the true F sets."""
+    if pair.H is not None:
+        H = pair.H
+        mapped = matches.points1 @ H[:, :2].T + H[:, 2]
+        depths = mapped[:, 2, None, None]
+        truth = (H[:2, :2] - mapped[:, :2, None] / depths * H[2, :2]) / depths
+        return np.linalg.norm(matches.affinities - truth, axis=(1, 2)) / np.linalg.norm(truth, axis=(1, 2))
+    F = pair.F
+    normals1, normals2 = matches.points2 @ F[:2, :2] + F[2, :2], matches.points1 @ F[:2, :2].T + F[:2, 2]
+    residuals = np.einsum("nji,nj->ni", matches.affinities, normals2) + normals1
+    return np.linalg.norm(residuals, axis=1) / np.linalg.norm(normals1, axis=1)
+
+
+def judge(pair: Pair, first: Features, second: Features) -> tuple[int, float]:
+    """The number of correct matches, and their median affinity error."""
+    matches = pair.undistort(match_features(first, second, threads=1))
+    correct = matches[true_inliers(pair, matches)]
+    return len(correct), np.median(affinity_errors(pair, correct)) if len(
+        correct
+    ) >= FEWEST_CORRECT else np.nan
+
+
+def quality(pairs: list[Pair], detectors: list[str], cache: Path, verbose: bool) -> None:
+    """As in `speed`, the native path gets no more features than VLFeat finds."""
+    print(f"{len(pairs)} pairs. Errors are means of the pairs' medians; ratios are native over VLFeat.")
+    print("detector descriptor | correct: native, VLFeat, ratio, median pair's | error: native, VLFeat")
+    for detector in detectors:
+        rows: dict[str, list[tuple[float, ...]]] = {name: [] for name in DESCRIPTORS}
+        for pair in pairs:
+            views = pair.view1, pair.view2
+            theirs = [vlfeat_features(view, pair.scene, detector, cache) for view in views]
+            ours = [
+                detect_and_describe(
+                    view.read(), detector, DESCRIPTORS, max_features=len(known["sift"]), threads=1
+                )
+                for view, known in zip(views, theirs, strict=True)
+            ]
+            for name in DESCRIPTORS:
+                rows[name].append(sum((judge(pair, a[name], b[name]) for a, b in (ours, theirs)), ()))
+            if verbose:
+                print(f"  {pair.name[:30]:30}", "{:5} {:.3f} | {:5} {:.3f}".format(*rows["sift"][-1]))
+        for name in DESCRIPTORS:
+            count, error, their_count, their_error = np.array(rows[name]).T
+            both = np.isfinite(error + their_error)
+            print(
+                f"{detector:16}{name:9}| {count.sum():6.0f} {their_count.sum():6.0f} "
+                f"{count.sum() / their_count.sum():.2f} {np.median(count[both] / their_count[both]):.2f} "
+                f"| {error[both].mean():.3f} {their_error[both].mean():.3f}"
+            )
+
+
+def turns(pairs: list[Pair], detectors: list[str]) -> None:
+    print("detector descriptor | matches upright | turned over upright: 90, 180, least on a pair with 100")
+    for detector in detectors:
+        describe = functools.partial(
+            detect_and_describe, detector=detector, descriptors=DESCRIPTORS, threads=1
+        )
+        counts = []
+        for pair in {pair.dataset: pair for pair in pairs}.values():
+            first, image = describe(pair.view1.read()), pair.view2.read()
+            turned = [describe(np.rot90(image, quarters)) for quarters in range(3)]
+            counts.append(
+                [
+                    [len(match_features(first[name], second[name], threads=1)) for second in turned]
+                    for name in DESCRIPTORS
+                ]
+            )
+        for name, table in zip(DESCRIPTORS, np.swapaxes(counts, 0, 1), strict=True):
+            upright, quarter, half = table.sum(axis=0)
+            ample = table[table[:, 0] >= 100]
+            print(
+                f"{detector:16}{name:9}| {upright:6} | {quarter / upright:.3f} {half / upright:.3f} "
+                f"{(ample[:, 1:] / ample[:, :1]).min():.3f}"
+            )
+
+
+def time_and_peak(path: Path, detector: str) -> tuple[float, float]:
+    """Seconds from the file to its features, and the gigabytes that this process has held at most (Linux)."""
+    cv2.setNumThreads(1)
+    detect_features(np.random.default_rng(0).random((64, 64)), detector)
+    seconds, _ = timed(lambda: detect_features(path, detector, threads=1))
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def scaling(pairs: list[Pair], detectors: list[str], cache: Path) -> None:
+    """Mosaics of one photograph, so that every size is as detailed. Each is read in a process of its own."""
+    photograph = cv2.imread(
+        str(max((pair.view1.path for pair in pairs), key=lambda path: path.stat().st_size))
+    )
+    tile = cv2.resize(photograph, (750, 500), interpolation=cv2.INTER_AREA)
+    print("detector megapixels | seconds, seconds per megapixel | peak GB")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for copies in (1, 2, 4, 6, 8):
+            cv2.imwrite(str(cache / "mosaic.jpg"), np.tile(tile, (copies, copies, 1)))
+            megapixels = copies**2 * tile[..., 0].size / 1e6
+            for detector in detectors:
+                seconds, peak = pool.submit(time_and_peak, cache / "mosaic.jpg", detector).result()
+                print(
+                    f"{detector:16}{megapixels:5.1f} | {seconds:5.2f} {seconds / megapixels:.3f} | {peak:.2f}"
+                )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("measure", choices=["speed", "quality", "turns", "scaling"])
+    parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
+    parser.add_argument("--detectors", nargs="+", choices=list(DETECTORS), default=list(DETECTORS))
+    parser.add_argument(
+        "--cache", type=Path, help="keep the pair list and VLFeat's features here between runs"
+    )
+    parser.add_argument("--verbose", action="store_true", help="with quality, list each pair")
+    arguments = parser.parse_args()
+    cv2.setNumThreads(1)
+    with TemporaryDirectory() as scratch:
+        cache, detectors = arguments.cache or Path(scratch), arguments.detectors
+        pairs = sample_pairs(arguments.data, cache)
+        {
+            "speed": lambda: speed(pairs, detectors),
+            "quality": lambda: quality(pairs, detectors, cache, arguments.verbose),
+            "turns": lambda: turns(pairs, detectors),
+            "scaling": lambda: scaling(pairs, detectors, cache),
+        }[arguments.measure]()
+
+
+if __name__ == "__main__":
+    main()

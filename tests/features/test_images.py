@@ -1,0 +1,210 @@
+import struct
+
+import cv2
+import numpy as np
+import pytest
+from features_helpers import assert_same_features, scene
+from hypothesis import given
+from hypothesis import strategies as st
+
+from affgeom import detect_features
+from affgeom.features.headers import declared_size
+from affgeom.features.images import MAX_PIXELS, read_grey
+
+GREY = scene(60, 80)
+COLOUR = np.dstack([scene(60, 80, seed) for seed in range(3)])
+ALPHA = scene(60, 80, 4)
+SUFFIXES = [
+    ".png",
+    ".jpg",
+    ".tif",
+    ".bmp",
+    ".ppm",
+    ".pam",
+    ".pfm",
+    ".webp",
+    ".jp2",
+    ".gif",
+    ".avif",
+    ".hdr",
+    ".ras",
+]
+
+
+def encoded(suffix, pixels=COLOUR):
+    if not cv2.haveImageWriter(suffix):
+        pytest.skip(f"this OpenCV does not write {suffix}")
+    return cv2.imencode(suffix, pixels.astype(np.float32) if suffix in (".pfm", ".hdr") else pixels)[
+        1
+    ].tobytes()
+
+
+@pytest.fixture
+def pillow():
+    return pytest.importorskip("PIL.Image")
+
+
+@pytest.mark.parametrize(
+    "copy",
+    [
+        GREY[..., None],
+        np.dstack([GREY, ALPHA]),
+        np.dstack([GREY] * 3),
+        np.dstack([GREY] * 3 + [ALPHA]),
+        np.dstack([GREY] * 3) / np.float32(255),
+        GREY.astype(np.uint16) * 257,
+        (GREY.astype(np.uint16) * 257).astype(">u2"),
+        GREY / 255,
+        GREY.astype(np.float32),
+        GREY.astype(np.int32),
+        GREY.tolist(),
+        np.asfortranarray(GREY),
+        np.repeat(GREY, 2, axis=1)[:, ::2],
+    ],
+)
+def test_any_array_gives_the_features_of_the_clean_copy(copy):
+    before = np.array(copy)
+    assert_same_features(detect_features(copy), detect_features(GREY))
+    np.testing.assert_array_equal(copy, before)
+
+
+@pytest.mark.parametrize(
+    ("name", "pixels"),
+    [
+        ("grey.pgm", GREY),
+        ("größe 写真.PNG", GREY),
+        ("deep.png", GREY.astype(np.uint16) * 257),
+        ("deep.tif", np.dstack([GREY.astype(np.uint16) * 257] * 3)),
+        ("float.tif", GREY / np.float32(255)),
+        ("alpha.png", np.dstack([GREY] * 3 + [ALPHA])),
+    ],
+)
+def test_any_file_gives_the_features_of_the_clean_copy(tmp_path, name, pixels):
+    path = tmp_path / name
+    path.write_bytes(encoded(path.suffix, pixels))
+    assert_same_features(detect_features(path), detect_features(GREY))
+
+
+@pytest.mark.parametrize(
+    ("mode", "suffix"),
+    [
+        ("P", ".png"),
+        ("LA", ".png"),
+        ("RGBA", ".tif"),
+        ("LA", ".tif"),
+        ("CMYK", ".tif"),
+        ("CMYK", ".jpg"),
+        ("P", ".bmp"),
+    ],
+)
+def test_pillow_images_and_their_files_read_like_the_clean_copy(tmp_path, pillow, mode, suffix):
+    image = pillow.fromarray(GREY).convert(mode)
+    if mode.endswith("A"):
+        image.putalpha(pillow.fromarray(ALPHA))
+    image.save(tmp_path / f"image{suffix}", **({"quality": 100} if suffix == ".jpg" else {}))
+    np.testing.assert_array_equal(read_grey(image), read_grey(GREY))
+    tolerance = 2.5 / 255 if suffix == ".jpg" else 0
+    np.testing.assert_allclose(read_grey(tmp_path / f"image{suffix}"), read_grey(GREY), atol=tolerance)
+
+
+def test_colour_is_weighted_alike_in_files_arrays_and_pillow_images(tmp_path, pillow):
+    (tmp_path / "colour.png").write_bytes(encoded(".png"))
+    expected = read_grey(cv2.cvtColor(COLOUR, cv2.COLOR_BGR2GRAY))
+    for image in (COLOUR, tmp_path / "colour.png", pillow.fromarray(COLOUR[..., ::-1])):
+        np.testing.assert_array_equal(read_grey(image), expected)
+    np.testing.assert_allclose(read_grey(COLOUR / 255), expected, atol=0.51 / 255)
+
+
+@pytest.mark.parametrize(
+    "pixels", [GREY / 230, GREY / 128 - 1, GREY * 1e9, GREY > 128, GREY.astype(np.int16) - 300]
+)
+def test_values_outside_the_usual_ranges_are_rescaled_not_clipped(pixels):
+    grey = read_grey(pixels)
+    assert grey.min() >= 0 and 0.3 < grey.max() <= 1
+    assert np.corrcoef(grey.ravel(), pixels.ravel())[0, 1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("suffix", [".jpg", ".png", ".tif"])
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_exif_orientation_is_applied_unless_declined(tmp_path, pillow, suffix, orientation):
+    exif = pillow.Exif()
+    exif[0x0112] = orientation
+    plain, tagged = tmp_path / f"plain{suffix}", tmp_path / f"tagged{suffix}"
+    pillow.fromarray(GREY).save(plain)
+    pillow.fromarray(GREY).save(tagged, exif=exif)
+    s = stored = read_grey(plain)
+    shown = [s, s[:, ::-1], s[::-1, ::-1], s[::-1], s.T, s[::-1].T, s[::-1, ::-1].T, s[:, ::-1].T][
+        orientation - 1
+    ]
+    np.testing.assert_array_equal(read_grey(tagged), shown)
+    np.testing.assert_array_equal(read_grey(tagged, exif_orientation=False), stored)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_the_declared_size_is_the_decoded_size(tmp_path, suffix):
+    (tmp_path / "image").write_bytes(encoded(suffix))
+    assert declared_size(encoded(suffix)) == (80, 60)
+    assert read_grey(tmp_path / "image").shape == (60, 80)
+
+
+def test_a_jpeg_thumbnail_is_not_taken_for_the_image():
+    thumbnail, image = encoded(".jpg", GREY[:8, :8]), encoded(".jpg")
+    segment = b"\xff\xe5" + struct.pack(">H", len(thumbnail) + 2) + thumbnail
+    assert declared_size(image[:2] + segment + image[2:]) == (80, 60)
+
+
+@given(
+    st.sampled_from([".png", ".jpg", ".tif", ".bmp", ".ppm", ".webp"]),
+    st.integers(0, 200),
+    st.binary(max_size=30),
+)
+def test_a_damaged_header_gives_a_size_or_a_value_error(suffix, length, junk):
+    try:
+        size = declared_size(encoded(suffix)[:length] + junk)
+    except ValueError as error:
+        assert str(error).startswith("it")
+    else:
+        assert len(size) == 2
+
+
+@pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".ppm", ".bmp"])
+@pytest.mark.parametrize("share", [0, 0.002, 0.7])
+def test_a_file_cut_short_is_named(tmp_path, suffix, share):
+    data, path = encoded(suffix), tmp_path / f"broken{suffix}"
+    path.write_bytes(data[: int(share * len(data))])
+    with pytest.raises(ValueError, match=path.name):
+        detect_features(path)
+
+
+def test_a_missing_or_foreign_file_is_named(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"absent\.png"):
+        detect_features(tmp_path / "absent.png")
+    (tmp_path / "page.png").write_text("<html>Not found</html>")
+    with pytest.raises(ValueError, match=r"page\.png: it is not a PNG"):
+        detect_features(tmp_path / "page.png")
+
+
+def test_an_oversized_image_is_refused_before_it_is_decoded(tmp_path, monkeypatch):
+    assert MAX_PIXELS >= 100_000_000
+    data = encoded(".png")
+    (tmp_path / "vast.png").write_bytes(data[:16] + struct.pack(">II", 20000, 15000) + data[24:])
+    monkeypatch.delattr(cv2, "imdecode")
+    with pytest.raises(ValueError, match=r"vast\.png.*20000x15000.*128 megapixels"):
+        detect_features(tmp_path / "vast.png")
+    with pytest.raises(ValueError, match="128 megapixels"):
+        detect_features(np.broadcast_to(np.uint8(0), (15000, 20000)))
+
+
+@pytest.mark.parametrize(
+    ("image", "message"),
+    [
+        (None, "imread"),
+        (np.zeros(50), "shape"),
+        (np.zeros((3, 50, 50)), "shape"),
+        (np.zeros((50, 50), complex), "real numbers"),
+        (np.where(GREY > 200, np.nan, GREY), "NaN"),
+    ],
+)
+def test_a_malformed_array_is_refused(image, message):
+    with pytest.raises(ValueError, match=message):
+        detect_features(image)
