@@ -31,7 +31,6 @@ from affgeom.features.vlfeat import VlfeatExtractor
 
 Outcome = TypeVar("Outcome")
 
-MAX_SIDE = 1280  # keeps VLFeat's share of the run to minutes
 FEWEST_CORRECT = 20  # for a pair's median affinity error to count
 
 
@@ -50,7 +49,7 @@ def sample_pairs(data: Path, cache: Path) -> list[Pair]:
             for pair in build_pairs(dataset, None, max_per_scene=2 if name in ("hpatches", "oxford") else 1)
         ]
         save_pairs(cache / "pairs.json", pairs)
-    return [pair.reduced(MAX_SIDE) for pair in load_pairs(cache / "pairs.json")]
+    return load_pairs(cache / "pairs.json")
 
 
 def vlfeat_times(grey: np.ndarray, detector: str) -> tuple[dict[str, float], int]:
@@ -117,7 +116,10 @@ def against_opencv(images: list[np.ndarray]) -> None:
 
 
 def vlfeat_features(view: View, scene: str, detector: str, cache: Path) -> dict[str, Features]:
-    paths = {name: cache / f"{scene}-{view.path.stem}-{detector}-{name}.npz" for name in DESCRIPTORS}
+    paths = {
+        name: cache / f"{scene}-{view.path.stem}-{max(view.size)}-{detector}-{name}.npz"
+        for name in DESCRIPTORS
+    }
     if not all(path.exists() for path in paths.values()):
         for name, features in detect_and_describe(
             view.read(), detector, DESCRIPTORS, backend="vlfeat"
@@ -206,7 +208,7 @@ def turns(pairs: list[Pair], detectors: list[str]) -> None:
 def time_and_peak(path: Path, detector: str) -> tuple[float, float]:
     """Seconds from the file to its features, and the gigabytes that this process has held at most (Linux)."""
     cv2.setNumThreads(1)
-    detect_features(np.random.default_rng(0).random((64, 64)), detector)
+    detect_features(path, detector, threads=1)  # loads the kernels
     seconds, _ = timed(lambda: detect_features(path, detector, threads=1))
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
@@ -239,12 +241,18 @@ def main() -> None:
     parser.add_argument(
         "--cache", type=Path, help="keep the pair list and VLFeat's features here between runs"
     )
+    parser.add_argument("--max-side", type=int, default=1280, help="reduce larger images, as VLFeat is slow")
+    parser.add_argument("--scene", help="use this scene alone")
     parser.add_argument("--verbose", action="store_true", help="with quality, list each pair")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     with TemporaryDirectory() as scratch:
         cache, detectors = arguments.cache or Path(scratch), arguments.detectors
-        pairs = sample_pairs(arguments.data, cache)
+        pairs = [
+            pair.reduced(arguments.max_side)
+            for pair in sample_pairs(arguments.data, cache)
+            if arguments.scene in (None, pair.scene)
+        ]
         {
             "speed": lambda: speed(pairs, detectors),
             "quality": lambda: quality(pairs, detectors, cache, arguments.verbose),
