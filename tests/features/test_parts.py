@@ -79,9 +79,9 @@ def test_the_peak_of_a_quadric_is_found_exactly(offset, sign):
 
 @pytest.mark.parametrize("detector", keypoints.DETECTORS.values(), ids=keypoints.DETECTORS)
 def test_bands_leave_no_seams(space, detector, monkeypatch):
-    banded = keypoints.find_keypoints(space, detector, Workers(1))
+    banded = keypoints.find_keypoints(space, detector, None, Workers(1))
     monkeypatch.setattr(keypoints, "_BAND_PIXELS", 1 << 30)
-    np.testing.assert_allclose(banded, keypoints.find_keypoints(space, detector, Workers(1)), atol=1e-3)
+    np.testing.assert_allclose(banded, keypoints.find_keypoints(space, detector, None, Workers(1)), atol=1e-3)
 
 
 def test_the_default_thread_count_follows_the_job(monkeypatch):

@@ -94,7 +94,7 @@ def detect_and_describe(
         if min(grey.shape) < SMALLEST_SIDE or grey.min() == grey.max():
             return _no_features(names)
         extractor: Extractor = (
-            NativeExtractor(grey, detector, workers)
+            NativeExtractor(grey, detector, max_features, workers)
             if backend == "native"
             else VlfeatExtractor(grey, detector)
         )

@@ -39,16 +39,35 @@ _SAME_PLACE = 0.5  # in units of the scale
 _SAME_SCALE = 1.5
 
 
-def find_keypoints(space: ScaleSpace, detector: Detector, workers: Workers) -> np.ndarray:
+def find_keypoints(space: ScaleSpace, detector: Detector, limit: int | None, workers: Workers) -> np.ndarray:
     """A strength of one is the detector's threshold; strengths are proportional to local contrast."""
     floor = detector.threshold * _FAINTEST**detector.degree
     peaks = np.concatenate([_octave_peaks(octave, detector, floor, workers) for octave in space.octaves])
     peaks[:, 3] = (np.abs(peaks[:, 3]) / detector.threshold) ** (1 / detector.degree)
+    wanted = min(_worth_keeping(peaks), limit or len(peaks))
+    # No peak's fate depends on a weaker one, so most of a large image's peaks need no further look.
+    examined = 4 * wanted
+    while True:
+        keypoints = _as_keypoints(space, detector, _strongest(peaks, examined))
+        if len(keypoints) >= wanted or examined >= len(peaks):
+            return keypoints[: _worth_keeping(keypoints)][:limit]
+        examined *= 4
+
+
+def _worth_keeping(rows: np.ndarray) -> int:
+    return max(int(np.count_nonzero(rows[:, 3] >= 1)), _ENOUGH_KEYPOINTS)
+
+
+def _strongest(peaks: np.ndarray, count: int) -> np.ndarray:
+    if count >= len(peaks):
+        return peaks
+    return peaks[peaks[:, 3] >= np.partition(peaks[:, 3], -count)[-count]]
+
+
+def _as_keypoints(space: ScaleSpace, detector: Detector, peaks: np.ndarray) -> np.ndarray:
     if detector.laplace_reach is not None:
         peaks = select_scales(space, peaks, detector.laplace_reach)
-    peaks[:, 2] = level_sigmas(peaks[:, 2])
-    strong = _without_repeats(peaks[peaks[:, 3] >= 1])
-    return strong if len(strong) >= _ENOUGH_KEYPOINTS else _without_repeats(peaks)[:_ENOUGH_KEYPOINTS]
+    return _without_repeats(np.column_stack([peaks[:, :2], level_sigmas(peaks[:, 2]), peaks[:, 3]]))
 
 
 def _octave_peaks(octave: Octave, detector: Detector, threshold: float, workers: Workers) -> np.ndarray:
@@ -68,7 +87,7 @@ def _octave_peaks(octave: Octave, detector: Detector, threshold: float, workers:
 
 def _without_repeats(keypoints: np.ndarray) -> np.ndarray:
     """Strongest first, and without those that lie at the place and scale of a stronger one."""
-    keypoints = keypoints[np.argsort(keypoints[:, 1])]
+    keypoints = keypoints[np.argsort(keypoints[:, 1], kind="stable")]
     is_repeat = np.zeros(len(keypoints), np.bool_)
     _mark_repeats(keypoints, is_repeat)
     keypoints = keypoints[~is_repeat]

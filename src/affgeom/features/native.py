@@ -17,10 +17,10 @@ _ORDINARY_DEVIATION = 0.25  # of a well-exposed photograph's grey values
 
 
 class NativeExtractor:
-    def __init__(self, grey: np.ndarray, detector: str, workers: Workers) -> None:
+    def __init__(self, grey: np.ndarray, detector: str, limit: int | None, workers: Workers) -> None:
         self._workers = workers
         self._space = build_scale_space(_with_ordinary_contrast(grey), workers)
-        self.keypoints = find_keypoints(self._space, DETECTORS[detector], workers)[:, :3]
+        self.keypoints = find_keypoints(self._space, DETECTORS[detector], limit, workers)[:, :3]
 
     def find_frames(self, keypoints: np.ndarray, affine_shape: bool) -> tuple[np.ndarray, np.ndarray]:
         def work(rows: np.ndarray) -> np.ndarray:

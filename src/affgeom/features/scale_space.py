@@ -18,6 +18,7 @@ OVERLAP = 3  # levels that an octave shares with the next, so that its extrema h
 
 _CAMERA_SIGMA = 0.5
 _SMALLEST_OCTAVE = 12
+# Doubling places the finest keypoints better, at three times the work. Large images gain nothing by it.
 _DOUBLED_BELOW_PIXELS = 3_000_000
 _BAND_PIXELS = 1 << 18
 
