@@ -5,7 +5,10 @@ import numpy as np
 from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY
 from affgeom.uncertainty.coordinates import centring, match_map, model_map, transform, unit_norm_factor
 from affgeom.uncertainty.manifold import tangent_basis
-from affgeom.uncertainty.noise import effective_variance
+from affgeom.uncertainty.noise import pulls_and_variance
+
+_LEVERAGE_LIMIT = 3.0  # times the mean leverage
+_LEVERAGE_ROUNDS = 6
 
 
 def _constraints(
@@ -49,6 +52,33 @@ def _directions(problem: int, model: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return np.column_stack([basis, by_focal]), np.column_stack([basis, np.zeros(9)])
 
 
+def _inverse_root(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """L, with L L' the inverse of the weighted normal matrix. A free direction gets a huge, finite entry."""
+    rows = (design * np.sqrt(weights)[:, None, None]).reshape(-1, design.shape[2])
+    _, strengths, axes = np.linalg.svd(np.linalg.qr(rows, mode="r"))
+    return axes.T / np.maximum(strengths, np.finfo(float).eps * strengths[0])
+
+
+def _error_factor(design: np.ndarray, pulls: np.ndarray, variance: float) -> np.ndarray:
+    """L, with L L' the parameters' mean squared error. design: (N, m, parameters). pulls: (N, m).
+
+    A wrong match that happens to lie on its epipolar line has a disparity like no other. It would pass for
+    the most informative match while it bends the fit. So matches of outstanding leverage are discounted, and
+    the step from the fit to the optimum of the rest counts as error.
+    """
+    count, _, parameters = design.shape
+    weights = np.ones(count)
+    root = _inverse_root(design, weights)
+    for _ in range(_LEVERAGE_ROUNDS):
+        leverages = np.sum((design @ root) ** 2, axis=(1, 2))
+        # Chance matches are few. Many that stand out together are the parallax beside a dominant plane.
+        limit = max(_LEVERAGE_LIMIT * parameters / count, np.quantile(leverages, 1 - count**-0.5))
+        weights = (limit / np.maximum(leverages, limit)) ** 2
+        root = _inverse_root(design, weights)
+    step = root @ (root.T @ np.einsum("n,nm,nmp->p", weights, pulls, design))
+    return np.column_stack([np.sqrt(variance) * root, step])
+
+
 def model_covariance(
     problem: int,
     matrix: np.ndarray,
@@ -84,13 +114,11 @@ def model_covariance(
         return np.full((9, 9), np.nan)
     # Linearise at the corrected points: noise in the measured ones would pass for information.
     corrected = x - np.einsum("nm,nmi->ni", residuals, by_pixels) @ per_pixel.T
-    design = _whitened_system(problem, model, corrected, per_pixel)[1].reshape(-1, 9) @ seen
-    _, strengths, axes = np.linalg.svd(design, full_matrices=False)
+    design = _whitened_system(problem, model, corrected, per_pixel)[1] @ seen
 
     limits = np.full(len(x), float(threshold))
     if problem == HOMOGRAPHY:  # the threshold bounds the transfer error, which exceeds the Sampson residual
         limits *= np.sqrt(np.abs(np.linalg.det(by_pixels[:, :, 2:])))
-    sigma = np.sqrt(effective_variance(residuals, limits, peak, seen.shape[1]))
-    strengths = np.maximum(strengths, np.finfo(float).eps * strengths[0])
-    factor = unit_norm_factor(outward, model, reported @ axes.T * (sigma / strengths))
+    errors = _error_factor(design, *pulls_and_variance(residuals, limits, peak, seen.shape[1]))
+    factor = unit_norm_factor(outward, model, reported @ errors)
     return factor @ factor.T

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from affgeom._jit import kernel
 from affgeom.matches import Matches
 
 # Typical of DoG keypoints with adapted affine shape. The shipped priors assume these values.
@@ -10,45 +11,55 @@ RELATIVE_AFFINITY_ERROR = 0.15
 
 # Where (a11, a12, a21, a22, x2, y2), the order of `Matches.covariances`, lie in a correspondence.
 _REFINED_COLUMNS = np.array([4, 5, 6, 7, 2, 3])
+_NO_AFFINITIES, _NO_COVARIANCES = np.zeros((0, 2, 2)), np.zeros((0, 6, 6))
 
 
-def _detector_variances(matches: Matches) -> np.ndarray:
-    variances = np.zeros((len(matches), 8))
-    variances[:, :4] = POINT_SIGMA**2
-    if matches.affinities is not None:
-        squared_norms = np.einsum("nij,nij->n", matches.affinities, matches.affinities)
-        variances[:, 4:] = RELATIVE_AFFINITY_ERROR**2 / 4 * squared_norms[:, None]
-    return variances
-
-
-def _known_covariances(matches: Matches) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers of the matches that bring their own covariance, and those covariances."""
+def _has_own_covariance(matches: Matches) -> np.ndarray:
     if matches.covariances is None:
-        return np.zeros(0, int), np.zeros((0, 6, 6))
-    known = np.isfinite(matches.covariances).all(axis=(1, 2))
-    if matches.refined is not None:
-        known &= matches.refined
-    return np.flatnonzero(known), matches.covariances[known]
+        return np.zeros(len(matches), bool)
+    known = np.isfinite(matches.covariances[:, 5, 5])
+    return known if matches.refined is None else known & matches.refined
+
+
+@kernel
+def _fill_variances(
+    affinities: np.ndarray, covariances: np.ndarray, own: np.ndarray, variances: np.ndarray
+) -> None:
+    for row in range(len(variances)):
+        if own[row]:
+            for k in range(6):
+                variances[row, _REFINED_COLUMNS[k]] = covariances[row, k, k]
+            continue
+        squared_norm = 0.0
+        if len(affinities):
+            for k in range(4):
+                squared_norm += affinities[row, k // 2, k % 2] ** 2
+        for k in range(4):
+            variances[row, k] = POINT_SIGMA**2
+            variances[row, 4 + k] = RELATIVE_AFFINITY_ERROR**2 / 4 * squared_norm
 
 
 def default_variances(matches: Matches) -> np.ndarray:
-    """(N, 8): the diagonals of `default_covariances`."""
-    variances = _detector_variances(matches)
-    rows, covariances = _known_covariances(matches)
-    variances[rows, :2] = 0
-    variances[rows[:, None], _REFINED_COLUMNS] = np.einsum("nii->ni", covariances)
+    """(N, 8): from refinement, which holds the first point fixed, and otherwise a detector's."""
+    variances = np.zeros((len(matches), 8))
+    _fill_variances(
+        _NO_AFFINITIES if matches.affinities is None else matches.affinities,
+        _NO_COVARIANCES if matches.covariances is None else matches.covariances,
+        _has_own_covariance(matches),
+        variances,
+    )
     return variances
 
 
 def default_covariances(matches: Matches) -> np.ndarray:
-    """(N, 8, 8): from refinement, which holds the first point fixed, and otherwise a detector's."""
-    full = _detector_variances(matches)[:, :, None] * np.eye(8)
-    rows, covariances = _known_covariances(matches)
-    full[rows] = 0
-    full[np.ix_(rows, _REFINED_COLUMNS, _REFINED_COLUMNS)] = covariances
+    """(N, 8, 8): `default_variances` with the correlations that refinement found."""
+    full = default_variances(matches)[:, :, None] * np.eye(8)
+    if matches.covariances is not None:
+        own = _has_own_covariance(matches)
+        full[np.ix_(own, _REFINED_COLUMNS, _REFINED_COLUMNS)] = matches.covariances[own]
     return full
 
 
 def mostly_refined(matches: Matches) -> bool:
     """Whether the priors for refined matches apply, whose traces are smaller by orders of magnitude."""
-    return 2 * len(_known_covariances(matches)[0]) > len(matches)
+    return 2 * int(np.count_nonzero(_has_own_covariance(matches))) > len(matches)

@@ -25,20 +25,27 @@ def _kept_share_of_variance(observed: float, limits: np.ndarray, dimension: int)
     )
 
 
-def effective_variance(residuals: np.ndarray, limits: np.ndarray, peak: float, parameters: int) -> float:
-    """The variance that, put in the least-squares formula, gives the covariance of the robust fit.
+def pulls_and_variance(
+    residuals: np.ndarray, limits: np.ndarray, peak: float, parameters: int
+) -> tuple[np.ndarray, float]:
+    """What must stand for the residuals and their variance if least squares is to describe the robust fit.
 
-    That is Huber's E[psi^2] / E[psi']^2, for psi = r / (1 + peak |r|^2 / limit^2)^2 within the limit and zero
-    beyond. residuals: (N, m). limits: (N,).
+    They are Huber's psi / E[psi'] and E[psi^2] / E[psi']^2, with psi = r / (1 + peak |r|^2 / limit^2)^2
+    within the limit and zero beyond. residuals: (N, m). limits: (N,).
     """
-    count, dimension = residuals.shape
-    redundancy = residuals.size - parameters
-    squares = np.sum(residuals**2, axis=1) * (residuals.size / redundancy)  # a fit shrinks its residuals
-    if not squares.any():
-        return 0.0
+    dimension, redundancy = residuals.shape[1], residuals.size - parameters
+    measured = np.sum(residuals**2, axis=1)
+    if not measured.any():
+        return residuals, 0.0
+    squares = measured * (residuals.size / redundancy)  # a fit shrinks its residuals
     stretch = 1 + peak * squares / limits**2
     slopes = (1 - 4 / dimension * (1 - 1 / stretch)) / stretch**2
     # The jump of psi at the cutoff takes from the mean slope, in proportion to the density there.
     kept = _kept_share_of_variance(squares.mean() / dimension, limits, dimension)
     slope = max(slopes.mean() - (1 - kept) / (1 + peak) ** 2, 0.1 * np.mean(stretch**-2))
-    return float(np.sum(squares / stretch**4) / (count * dimension) / slope**2)
+    variance = np.mean(squares / stretch**4) / dimension / slope**2
+
+    # Few matches leave the slope and the variance uncertain: Huber's correction, and Student's.
+    variance *= (1 + parameters / residuals.size * slopes.var() / slope**2) ** 2
+    variance *= redundancy / max(redundancy - 2, 0.5)
+    return residuals / (slope * (1 + peak * measured / limits**2) ** 2)[:, None], float(variance)

@@ -30,7 +30,7 @@ def solver_name(affine: bool) -> str:
 
 @functools.cache
 def shipped_priors(refined: bool) -> dict[str, Any]:
-    """What `benchmarks/fit_priors.py` wrote, for refined matches or for those of a detector."""
+    """What the workflow's `priors` rule wrote, for refined matches or for those of a detector."""
     name = "priors-refined.json" if refined else "priors.json"
     fitted = json.loads(resources.files(__package__).joinpath(name).read_text(encoding="utf-8"))
     if fitted.get("format_version") != FORMAT_VERSION:
