@@ -3,15 +3,33 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from affgeom._checks import as_floats, as_rows, require_finite
+from affgeom._checks import as_floats, require_finite
+from affgeom._jit import kernel
 from affgeom.matches import Matches
 
 MAX_MATCHES = 2_000_000
 _LARGEST_VALUE = 1e15  # beyond it, float64 cannot tell neighbouring pixels apart
 
 
+@kernel
+def _all_ordinary(values: np.ndarray) -> bool:
+    ordinary = True
+    for k in range(len(values)):
+        ordinary &= abs(values[k]) < _LARGEST_VALUE
+    return ordinary
+
+
+@kernel
+def _first_singular(affinities: np.ndarray) -> int:
+    for row in range(len(affinities)):
+        diagonal = affinities[row, 0, 0] * affinities[row, 1, 1]
+        if abs(diagonal - affinities[row, 0, 1] * affinities[row, 1, 0]) <= 1e-12 * abs(diagonal):
+            return row
+    return -1
+
+
 def _require_ordinary(array: np.ndarray, name: str) -> None:
-    if not np.abs(array).max(initial=0) < _LARGEST_VALUE:
+    if not _all_ordinary(array.ravel()):
         require_finite(array, name)
         raise ValueError(f"{name} holds a value beyond {_LARGEST_VALUE:g}")
 
@@ -38,7 +56,7 @@ def as_matches(
     elif points2 is None:
         raise ValueError("points2 is needed unless points1 is a Matches")
     else:
-        matches = Matches(as_rows(points1, "points1", (2,)), points2, affinities, scores)
+        matches = Matches(points1, points2, affinities, scores)
 
     if len(matches) > MAX_MATCHES:
         raise ValueError(f"points1 has {len(matches):,} rows, and the limit is {MAX_MATCHES:,}")
@@ -46,12 +64,10 @@ def as_matches(
     _require_ordinary(matches.points2, "points2")
     if matches.scores is not None:
         require_finite(matches.scores, "scores")
-    if (A := matches.affinities) is not None:
-        _require_ordinary(A, "affinities")
-        diagonal = A[:, 0, 0] * A[:, 1, 1]
-        singular = np.abs(diagonal - A[:, 0, 1] * A[:, 1, 0]) <= 1e-12 * np.abs(diagonal)
-        if singular.any():
-            raise ValueError(f"affinities holds a singular matrix, first in row {singular.argmax()}")
+    if matches.affinities is not None:
+        _require_ordinary(matches.affinities, "affinities")
+        if (row := _first_singular(matches.affinities)) >= 0:
+            raise ValueError(f"affinities holds a singular matrix, first in row {row}")
     return matches
 
 
@@ -59,7 +75,7 @@ def as_principal_points(values: ArrayLike | None) -> tuple[np.ndarray, np.ndarra
     """Two calibration matrices with a focal length of one, from one (x, y) or one for each image."""
     if values is None:
         raise ValueError("principal_point is needed")
-    points = as_floats(values, "principal_point")
+    points = as_floats(values, "principal_point").copy()
     if points.shape not in ((2,), (1, 2), (2, 2)):
         raise ValueError(
             f"principal_point must be (x, y), or one such row an image, not of shape {points.shape}"

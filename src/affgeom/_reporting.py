@@ -7,8 +7,10 @@ import numpy as np
 
 from affgeom._jit import kernel
 from affgeom.matches import Matches
-from affgeom.ransac.pipeline import Outcome
+from affgeom.ransac.data import in_solver_coordinates
+from affgeom.ransac.outcome import Outcome
 from affgeom.ransac.preparation import Normalized
+from affgeom.ransac.scoring import Loss
 from affgeom.result import Result
 from affgeom.solvers.manifolds import focal_length
 from affgeom.solvers.pose import cross_product_matrix, pose_from_essential
@@ -53,61 +55,64 @@ def _in_pixels(problem: int, normalized: Normalized, model: np.ndarray) -> np.nd
 
 
 def _covariance(
-    problem: int,
-    matrix: np.ndarray,
-    matches: Matches,
-    inliers: np.ndarray,
-    threshold: float,
-    *cameras: np.ndarray,
+    problem: int, model: np.ndarray, matrix: np.ndarray, matches: Matches, loss: Loss, *cameras: np.ndarray
 ) -> np.ndarray:
+    """`model` is H or F in pixels, and `matrix` the one that is reported."""
+    fitted = _inliers(problem, model, matches, loss.cutoff)
     # Detectors repeat a point for each of its orientations, and a copy is no second measurement.
-    distinct = np.unique(np.hstack([matches.points1[inliers], matches.points2[inliers]]), axis=0)
-    return model_covariance(problem, matrix, distinct[:, :2], distinct[:, 2:], threshold, *cameras)
+    distinct = np.unique(np.hstack([matches.points1[fitted], matches.points2[fitted]]), axis=0)
+    return model_covariance(
+        problem, matrix, distinct[:, :2], distinct[:, 2:], loss.cutoff, *cameras, peak=loss.peak
+    )
+
+
+def _pose(
+    E: np.ndarray, matches: Matches, inliers: np.ndarray, cameras: tuple[np.ndarray, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    voters = np.flatnonzero(inliers)
+    voters = voters[:: 1 + len(voters) // _POSE_VOTERS]
+    rays = [
+        points[voters] @ inverse[:, :2].T + inverse[:, 2]
+        for inverse, points in zip(np.linalg.inv(cameras), (matches.points1, matches.points2), strict=True)
+    ]
+    return pose_from_essential(E.reshape(3, 3), *rays)[:2]
 
 
 def report(
-    outcome: Outcome, normalized: Normalized, matches: Matches, cameras: tuple[np.ndarray, ...]
+    outcome: Outcome,
+    iterations: int,
+    normalized: Normalized,
+    matches: Matches,
+    cameras: tuple[np.ndarray, ...],
+    threshold: float | None,
 ) -> Result:
-    problem, threshold = normalized.data.problem, outcome.threshold
-    homography = matrix = t = focal = covariance = None
-    R = outcome.rotation
-    if outcome.plane is not None:
-        homography = _in_pixels(HOMOGRAPHY, normalized, outcome.plane)
-
-    if outcome.model is not None:
-        matrix = _in_pixels(problem, normalized, outcome.model)
-        inliers = _inliers(problem, matrix, matches, threshold)
-        if cameras:
-            E = normalized.to_solver(outcome.model)
-            if problem == ESSENTIAL_FOCAL:
-                zoom = focal_length(problem, E)
-                E, focal = E * np.outer([zoom, zoom, 1], [zoom, zoom, 1]).ravel(), zoom * normalized.scale
-                cameras = tuple(K * [focal, focal, 1] for K in cameras)
-            voters = np.flatnonzero(inliers)
-            voters = voters[:: 1 + len(voters) // _POSE_VOTERS]
-            rays = [
-                np.linalg.solve(K, np.column_stack([points[voters], np.ones(len(voters))]).T).T
-                for K, points in zip(cameras, (matches.points1, matches.points2), strict=True)
-            ]
-            R, t, _ = pose_from_essential(E.reshape(3, 3), *rays)
-            matrix = cross_product_matrix(t) @ R
-        covariance = functools.partial(
-            _covariance, problem, matrix.copy(), matches, inliers.copy(), threshold, *cameras
+    problem, scale = normalized.data.problem, normalized.scale
+    threshold = threshold or outcome.threshold * scale
+    plane = None if outcome.plane is None else _in_pixels(HOMOGRAPHY, normalized, outcome.plane)
+    result = functools.partial(
+        Result, status=outcome.status, threshold=threshold, iterations=iterations, homography=plane
+    )
+    if outcome.model is None or outcome.loss is None:
+        inliers = (
+            np.zeros(len(matches), bool) if plane is None else _inliers(HOMOGRAPHY, plane, matches, threshold)
         )
-    elif homography is not None:
-        inliers = _inliers(HOMOGRAPHY, homography, matches, threshold)
-    else:
-        inliers = np.zeros(len(matches), bool)
+        return result(inliers=inliers, R=outcome.rotation)
 
-    return Result(
-        status=outcome.status,
-        inliers=inliers,
-        threshold=threshold,
-        iterations=outcome.iterations,
-        matrix=matrix,
-        R=R,
-        t=t,
-        focal_length=focal,
-        homography=homography,
-        _compute_covariance=covariance,
+    matrix = model = _in_pixels(problem, normalized, outcome.model)
+    inliers = _inliers(problem, model, matches, threshold)
+    R = t = focal = None
+    if cameras:
+        E = in_solver_coordinates(normalized.data, outcome.model)
+        if problem == ESSENTIAL_FOCAL:
+            zoom = focal_length(problem, E)
+            E, focal = E * np.outer([zoom, zoom, 1], [zoom, zoom, 1]).ravel(), zoom * scale
+            cameras = tuple(K * [focal, focal, 1] for K in cameras)
+        R, t = _pose(E, matches, inliers, cameras)
+        matrix = cross_product_matrix(t) @ R
+        model = np.linalg.inv(cameras[1]).T @ matrix @ np.linalg.inv(cameras[0])
+        inliers = _inliers(problem, model, matches, threshold)
+    loss = Loss(outcome.loss.cutoff * scale, outcome.loss.peak)
+    covariance = functools.partial(_covariance, problem, model, matrix, matches, loss, *cameras)
+    return result(
+        matrix=matrix.copy(), inliers=inliers, R=R, t=t, focal_length=focal, _compute_covariance=covariance
     )

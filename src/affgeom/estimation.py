@@ -12,11 +12,20 @@ from affgeom._inputs import as_matches, as_principal_points
 from affgeom._reporting import report
 from affgeom.matches import Matches
 from affgeom.options import Keywords, is_integer, resolve_options
-from affgeom.ransac.pipeline import run_pipeline
-from affgeom.ransac.preparation import NO_AFFINITIES, normalize_matches
+from affgeom.ransac.adaptive import estimate_adaptively
+from affgeom.ransac.data import NO_AFFINITIES
+from affgeom.ransac.pipeline import estimate_with_fixed_threshold
+from affgeom.ransac.preparation import normalize_matches
 from affgeom.ransac.randomness import random_state
 from affgeom.result import Result, Status
-from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, FUNDAMENTAL, HOMOGRAPHY, sample_size
+from affgeom.solvers.problems import (
+    ESSENTIAL,
+    ESSENTIAL_FOCAL,
+    FUNDAMENTAL,
+    HOMOGRAPHY,
+    SAMPLE_POINTS,
+    sample_size,
+)
 
 
 def _estimate(
@@ -30,21 +39,26 @@ def _estimate(
     options = resolve_options(problem, threshold, keywords)
     if not is_integer(seed):
         raise ValueError(f"seed must be an integer, not {seed!r}")
+    adaptive = options.preset == "default"
     needed = sample_size(problem, matches.affinities is not None)
+    if adaptive and problem != HOMOGRAPHY:
+        needed = SAMPLE_POINTS[problem] + 1  # one more chooses among the solutions
     status = Status.TOO_FEW_MATCHES
     if len(matches) >= needed:
         state = random_state(int(seed))
+        # Whole points are copied far quicker than rows of two numbers.
+        coordinates = np.hstack([points.view(complex) for points in (matches.points1, matches.points2)]).view(
+            float
+        )
+        affinities = NO_AFFINITIES if matches.affinities is None else matches.affinities.reshape(-1, 4)
         normalized = normalize_matches(
-            problem,
-            np.concatenate([matches.points1, matches.points2], axis=1),
-            NO_AFFINITIES if matches.affinities is None else matches.affinities.reshape(-1, 4),
-            matches.scores,
-            cameras,
-            options.preset == "default",
-            state,
+            problem, coordinates, affinities, matches.scores, cameras, adaptive, state
         )
         if len(normalized.rows) >= needed:
-            return report(run_pipeline(normalized, matches, options, state), normalized, matches, cameras)
+            run = estimate_adaptively if adaptive else estimate_with_fixed_threshold
+            return report(
+                *run(normalized, matches, options, state), normalized, matches, cameras, options.threshold
+            )
         status = Status.DEGENERATE
     return Result(
         status=status, inliers=np.zeros(len(matches), bool), threshold=options.threshold or math.nan

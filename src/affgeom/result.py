@@ -14,7 +14,7 @@ class Status(enum.StrEnum):
     SUCCESS = enum.auto()
     TOO_FEW_MATCHES = enum.auto()
     NO_MODEL = enum.auto()  # none was found, or none better than chance
-    DEGENERATE = enum.auto()  # the points repeat, or lie on a line
+    DEGENERATE = enum.auto()  # the points repeat or lie on a line, or a narrow view leaves the pose open
     PLANAR_SCENE = enum.auto()
     PURE_ROTATION = enum.auto()  # no motion at all included
     FOCAL_UNRECOVERABLE = enum.auto()

@@ -11,9 +11,9 @@ from affgeom._inputs import as_matches, as_principal_points
 from affgeom._jit import kernel, stack_zeros
 from affgeom.matches import Matches
 from affgeom.options import resolve_options
-from affgeom.ransac.data import Data, gather_sample, to_scored
+from affgeom.ransac.data import NO_AFFINITIES, Data, gather_sample, to_scored
 from affgeom.ransac.pipeline import solver_variances
-from affgeom.ransac.preparation import NO_AFFINITIES, normalize_matches
+from affgeom.ransac.preparation import normalize_matches
 from affgeom.ransac.randomness import draw_distinct, random_state
 from affgeom.ransac.scoring import Loss, score_model
 from affgeom.ransac.screening import model_is_sound, sample_is_sound

@@ -65,4 +65,5 @@ def _compile_estimators() -> None:
         scene = sample_scene(problem)
         for preset in ("default", "paper", "vanilla"):
             estimate(problem, scene.matches, scene.K, scene.K, preset=preset)
+        estimate(problem, sample_scene("homography").matches, scene.K, scene.K)  # the path of a plane
         survey_models(problem, scene.matches, affine=True, K1=scene.K, K2=scene.K, samples=5)

@@ -1,13 +1,12 @@
 """The local optimisations that the paper compares. All fit points alone, by least squares on the manifold."""
 
-import math
-
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
 from affgeom.ransac.data import Data
 from affgeom.ransac.fitting import fit_step, select_near
 from affgeom.ransac.graph_cut import Graph, label_inliers
+from affgeom.ransac.linear_fit import fit_linear
 from affgeom.ransac.randomness import random_below
 from affgeom.ransac.scoring import Loss, ranked_errors, score_model
 from affgeom.ransac.settings import GRAPH_CUT, LO, LO_PRIME
@@ -32,17 +31,22 @@ def _select_labelled(points: np.ndarray, labels: np.ndarray, chosen: np.ndarray)
 
 @kernel
 def _fit_subset(
-    data: Data, model: np.ndarray, chosen: np.ndarray, count: int, most: int, state: np.ndarray
+    data: Data, model: np.ndarray, chosen: np.ndarray, count: int, most: int, afresh: bool, state: np.ndarray
 ) -> None:
-    """Least squares on at most `most` of the chosen matches, drawn at random."""
+    """Least squares on at most `most` of the chosen matches, drawn at random.
+
+    Starting `afresh` from the linear fit can leave a wrong minimum, but fails on a plane.
+    """
     if count <= sample_size(data.problem, False):
         return
     for k in range(most if most < count else 0):
         other = k + random_below(state, count - k)
         for column in range(5):
             chosen[column, k], chosen[column, other] = chosen[column, other], chosen[column, k]
+    if afresh:
+        fit_linear(data.problem, data.frames, model, chosen, min(count, most))
     for _ in range(2):
-        fit_step(data.problem, data.frames, model, chosen, min(count, most), Loss(1e9, 0.0), 1.0)
+        fit_step(data.problem, data.frames, model, chosen, min(count, most), Loss(1e9, 0.0))
 
 
 @kernel(inline=True)
@@ -64,6 +68,7 @@ def optimize_classically(
     """
     problem, everything = data.problem, len(data.points)
     size = sample_size(problem, False)
+    limit = _SUBSET_LIMIT * size
     score = score_model(problem, model, data.blocks, loss)[0]
     candidate = stack_zeros(9)
     for _ in range(_MAX_CUTS if method == GRAPH_CUT else 1):
@@ -72,21 +77,26 @@ def optimize_classically(
             ranked_errors(problem, model, data.blocks, data.ranks, errors)
             label_inliers(graph, errors, loss.cutoff)
             count = _select_labelled(data.points, graph.source_side, chosen)
-        for _ in range(1 if method == LO_PRIME else _INNER_SAMPLES):
+        varied = method == LO or count > limit
+        for attempt in range(_INNER_SAMPLES if varied else 2):
             copy(model, candidate)
-            for step in range(1 if method == LO_PRIME else 0, 1 if method == GRAPH_CUT else 5):
-                most = _SUBSET_LIMIT * size
-                if method != GRAPH_CUT:
-                    cutoff = loss.cutoff * (_SHRINKING_CUTOFFS[step - 1] if step else 1.0)
-                    count = select_near(problem, data, candidate, cutoff, everything, chosen)
-                if method == LO:
-                    most = everything if step else max(size + 1, min(count // 2, 2 * size))
-                _fit_subset(data, candidate, chosen, count, most, state)
+            afresh = attempt % 2 == 1
+            if method == LO:
+                count = select_near(problem, data, candidate, loss.cutoff, everything, chosen)
+            if method != LO_PRIME:
+                most = max(size + 1, min(count // 2, 2 * size)) if method == LO else limit
+                _fit_subset(data, candidate, chosen, count, most, afresh, state)
+                afresh = False
+            for step in range(0 if method == GRAPH_CUT else len(_SHRINKING_CUTOFFS)):
+                cutoff = loss.cutoff * _SHRINKING_CUTOFFS[step]
+                count = select_near(problem, data, candidate, cutoff, everything, chosen)
+                _fit_subset(
+                    data, candidate, chosen, count, everything if method == LO else limit, afresh, state
+                )
+                afresh = False
             improved = score_model(problem, candidate, data.blocks, loss)[0]
             if improved > score:
                 score = improved
                 copy(candidate, model)
-            if method == GRAPH_CUT and count <= _SUBSET_LIMIT * size:
-                break  # every further sample would be the same
-        if not math.isfinite(score) or score <= before:
+        if score <= before:
             break

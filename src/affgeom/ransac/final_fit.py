@@ -2,46 +2,67 @@
 
 import numpy as np
 
-from affgeom.ransac.data import Data, gather_sample, to_scored, to_solved
-from affgeom.ransac.fitting import fit_step, select_near
-from affgeom.ransac.scoring import Loss, score_model
-from affgeom.solvers.manifolds import focal_length, project
-from affgeom.solvers.problems import HOMOGRAPHY, sample_size
+from affgeom._jit import kernel, stack_zeros
+from affgeom.options import FinalFit
+from affgeom.ransac.data import SHARE, WEIGHT
+from affgeom.ransac.fitting import select_near
+from affgeom.ransac.linear_fit import fit_linear
+from affgeom.ransac.noise import Noise
+from affgeom.ransac.scoring import Loss
+from affgeom.ransac.workbench import Workbench
+from affgeom.solvers.problems import HOMOGRAPHY
 
-_MAX_STEPS = 20
+_HOMOGRAPHY_STEPS, _EPIPOLAR_STEPS = 4, 12
+_GAUSSIAN_PEAK, _HEAVY_PEAK = 1.5, 10.0
 
-
-def fit_nonlinear(data: Data, model: np.ndarray, loss: Loss, chosen: np.ndarray) -> np.ndarray:
-    """Minimise the loss of the Sampson errors on the model's manifold."""
-    problem, fitted = data.problem, model.copy()
-    count = 0
-    for step in range(_MAX_STEPS):
-        if step % 4 == 0:
-            count = select_near(problem, data, fitted, 1.5 * loss.cutoff, len(data.points), chosen)
-        if count < sample_size(problem, False):
-            break
-        fall = fit_step(problem, data.frames, fitted, chosen, count, loss, 1.0)
-        if not fall > 1e-4 * loss.cutoff**2 / (1 + loss.peak):
-            break
-    before, after = (score_model(problem, candidate, data.blocks, loss)[0] for candidate in (model, fitted))
-    return fitted if after > 0.95 * before else model
+_SIDE, _CELLS_TO_A_UNIT = 16, 3.0  # of the grid in which crowds are counted
+_CROWD_POWER = 0.75
 
 
-def fit_linear(data: Data, model: np.ndarray, inliers: np.ndarray) -> np.ndarray:
-    """The direct linear transform for H, and the eight-point algorithm followed by a projection otherwise."""
-    picks = np.flatnonzero(inliers)
-    if len(picks) < (4 if data.problem == HOMOGRAPHY else 8):
-        return model
-    rows = np.empty((len(picks), 8))
-    gather_sample(data, picks, len(picks), False, rows)
-    rays1, rays2 = (np.column_stack([rows[:, k : k + 2], np.ones(len(rows))]) for k in (0, 2))
-    left = np.cross(np.eye(3)[:2], rays2[:, None]) if data.problem == HOMOGRAPHY else rays2[:, None]
-    design = (left[..., None] * rays1[:, None, None]).reshape(-1, 9)
-    fitted = np.linalg.eigh(design.T @ design)[1][:, 0].copy()
+def fitting_loss(problem: int, noise: Noise) -> Loss:
+    """Nearly least squares for Gaussian noise, and the more peaked the heavier its tails."""
+    gaussian_ratio = 1.82 if problem == HOMOGRAPHY else 2.44
+    heaviness = (noise.decile / noise.median / gaussian_ratio - 1) / 0.6
+    return Loss(3 * noise.decile, min(max(_HEAVY_PEAK * heaviness, _GAUSSIAN_PEAK), _HEAVY_PEAK))
 
-    solved = model.copy()
-    to_solved(data.problem, data.frames, solved)
-    if not project(data.problem, fitted, focal_length(data.problem, solved)):
-        return model
-    to_scored(data.problem, data.frames, fitted)
+
+@kernel(inline=True)
+def _cell(coordinate: float) -> int:
+    return int(min(max(coordinate * _CELLS_TO_A_UNIT + _SIDE / 2, 0.0), _SIDE - 1.0))
+
+
+@kernel(fastmath=True)
+def _level_weights(points: np.ndarray, inliers: np.ndarray, crowd_power: float) -> None:
+    crowds, trust = stack_zeros((_SIDE, _SIDE)), 1e-9
+    for i in inliers:
+        crowds[_cell(points[i, 1]), _cell(points[i, 0])] += points[i, SHARE]
+        trust += points[i, WEIGHT] / points[i, SHARE] / len(inliers)
+    for row in range(_SIDE):
+        for column in range(_SIDE):
+            crowds[row, column] = (1 + crowds[row, column] / 2) ** -crowd_power
+    for i in range(len(points)):
+        relief = crowds[_cell(points[i, 1]), _cell(points[i, 0])]
+        points[i, WEIGHT] = relief * min(points[i, SHARE], 2 * points[i, WEIGHT] / trust)
+
+
+def level_weights(bench: Workbench, inliers: np.ndarray) -> Workbench:
+    """The weights for the last fit.
+
+    Trust tells true matches from false ones, not precise ones from others, so only the least trusted stay
+    low. A real lens or wall strays from H alike for all matches in one place, so crowds count for less.
+    """
+    points = bench.data.points.copy()
+    _level_weights(points, inliers, _CROWD_POWER if bench.data.problem == HOMOGRAPHY else 0.0)
+    return bench.with_data(bench.data._replace(points=points))
+
+
+def final_fit(bench: Workbench, method: FinalFit, model: np.ndarray, loss: Loss) -> np.ndarray:
+    data = bench.data
+    if method == "nonlinear":
+        fitted = bench.fit(model, loss, _HOMOGRAPHY_STEPS if data.problem == HOMOGRAPHY else _EPIPOLAR_STEPS)
+        return fitted if bench.score(fitted, loss) > 0.9 * bench.score(model, loss) else model
+    fitted = model.copy()
+    if method == "least-squares":
+        count = select_near(data.problem, data, model, loss.cutoff, len(data.points), bench.space.chosen)
+        fit_linear(data.problem, data.frames, fitted, bench.space.chosen, count)
     return fitted

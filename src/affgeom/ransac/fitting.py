@@ -50,7 +50,7 @@ def select_near(
 def _robust_weight(squared_error: float, loss: Loss) -> float:
     """The slope of the loss, relative to that at zero."""
     limit = loss.cutoff * loss.cutoff
-    root = limit / (limit + loss.peak * squared_error)
+    root = limit / (limit + max(loss.peak, 0.0) * squared_error)
     return root * root if squared_error < limit else 0.0
 
 
@@ -162,9 +162,8 @@ def fit_step(
     chosen: np.ndarray,
     count: int,
     loss: Loss,
-    stride: float,
 ) -> float:
-    """Move `model` by `stride` times the reweighted Gauss-Newton step on the first `count` of `chosen`.
+    """Move `model` by one reweighted Gauss-Newton step on the first `count` of `chosen`.
 
     Returns the expected fall of the weighted squared error; NaN, with the model kept, if there is no step.
     """
@@ -182,8 +181,6 @@ def fit_step(
     sums, step = stack_zeros((9, 6)), stack_zeros(9)
     _moments(problem, model, chosen, count, loss, sums)
     fall = _solve_step(sums, scored, size, step)
-    for i in range(size):
-        step[i] *= stride
     if not (fall >= 0 and retract(problem, solved, focal, directions, step)):
         return math.nan
     copy(solved, model)

@@ -1,39 +1,69 @@
 """The size of the inliers' residuals, read from a model's residuals without a threshold."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
-from affgeom.ransac.data import BLOCK, WEIGHT
+from affgeom.ransac.data import BLOCK, SHARE
 from affgeom.ransac.scoring import block_errors
-from affgeom.solvers.problems import HOMOGRAPHY
+from affgeom.solvers.problems import HOMOGRAPHY, sample_size
 
 # A float32's leading bits are a logarithm: these bins split each doubling of the squared residual in four.
 _SHIFT = 21
 _FIRST_BIN = (127 - 44) * 4
 _BINS = 48 * 4
-_EDGE_COUNT = _BINS + 1
-_EDGES = np.sqrt(
-    ((np.arange(_EDGE_COUNT) + _FIRST_BIN) << _SHIFT).astype(np.int32).view(np.float32), dtype=float
+EDGE_COUNT = _BINS + 1
+EDGES = np.sqrt(
+    ((np.arange(EDGE_COUNT) + _FIRST_BIN) << _SHIFT).astype(np.int32).view(np.float32), dtype=float
 )
 _OCTAVE = 8  # bins to a doubling of the residual
 
-# The inliers are taken to end this many bins above their median, at 11 times it.
-_REACH = 28
+# The inliers are taken to end this many bins above their median, at 11 times it for a distance from a
+# line, and at 6 times it for one from a point.
+_REACH = (28, 20)
+
+
+class Noise(NamedTuple):
+    """The median and the ninth decile of the inliers' residuals."""
+
+    median: float
+    decile: float
+
+    @property
+    def threshold(self) -> float:
+        """3.3 standard deviations of Gaussian noise, and more where the tails are heavier."""
+        return 2 * self.decile
+
+
+class NoiseBounds(NamedTuple):
+    """What the median may be."""
+
+    least: float
+    usual: float
+    most: float
 
 
 @kernel
-def residual_counts(problem: int, model: np.ndarray, blocks: np.ndarray, below: np.ndarray) -> None:
-    """Fill the zeroed `below` with the weight of the matches whose residual is under each of the edges."""
-    errors = stack_zeros(BLOCK, np.float32)
+def residual_counts(
+    problem: int, model: np.ndarray, blocks: np.ndarray, mispaired: bool, below: np.ndarray
+) -> None:
+    """Fill the zeroed `below` with the shares of the matches whose residual is under each of the edges.
+
+    `mispaired` joins each first point to the second point of the match before it.
+    """
+    errors, mixed = stack_zeros(BLOCK, np.float32), stack_zeros((4, BLOCK), np.float32)
     bits = errors.view(np.uint32)
     for block in range(len(blocks)):
-        block_errors(problem, model, blocks[block], errors)
-        for lane in range(BLOCK):
+        for column in range(4 if mispaired else 0):
+            for lane in range(1, BLOCK):
+                mixed[column, lane] = blocks[block, column, np.uint64(lane - column // 2)]
+        block_errors(problem, model, mixed if mispaired else blocks[block], errors)
+        for lane in range(int(mispaired), BLOCK):
             edge = max(int(np.int64(bits[lane] >> _SHIFT)) - _FIRST_BIN + 1, 1)
             if edge <= _BINS:
-                below[edge] += blocks[block, WEIGHT, lane]
+                below[edge] += blocks[block, SHARE, lane]
     for edge in range(_BINS):
         below[edge + 1] += below[edge]
 
@@ -45,39 +75,41 @@ def _quantile(
     """The edge, and the residual, at which the inliers reach the weight `target`."""
     previous = 0.0
     for edge in range(1, end + 1):
-        inliers = below[edge] - density * _EDGES[edge] ** dimension
+        inliers = below[edge] - density * EDGES[edge] ** dimension
         if inliers >= target:
             share = (target - previous) / (inliers - previous)
-            return edge, _EDGES[edge - 1] + share * (_EDGES[edge] - _EDGES[edge - 1])
+            return edge, EDGES[edge - 1] + share * (EDGES[edge] - EDGES[edge - 1])
         previous = inliers
-    return end, _EDGES[end]
+    return end, EDGES[end]
 
 
 @kernel
 def measure_noise(
-    problem: int, model: np.ndarray, blocks: np.ndarray, exact_fits: float, guess: float
-) -> tuple[float, float, float]:
-    """The median and the ninth decile of the inliers' residuals, and the inliers' weight.
+    problem: int, model: np.ndarray, blocks: np.ndarray, bounds: NoiseBounds, guess: float
+) -> Noise:
+    """Outliers are taken to lie evenly around the model, at the density of a ring just beyond the inliers.
 
-    Outliers are taken to lie evenly around the model, at the density of a ring just beyond the inliers;
-    that ring follows the median, from `guess`, until it settles. The model could have been bent through
-    `exact_fits` matches, so that many of the smallest residuals do not count.
+    That ring follows the median, from `guess`, until it settles. The model could have been bent through a
+    minimal sample, so that many of the smallest residuals do not count.
     """
-    below = stack_zeros(_EDGE_COUNT)
-    residual_counts(problem, model, blocks, below)
+    exact_fits = sample_size(problem, False)
+    below = stack_zeros(EDGE_COUNT)
+    residual_counts(problem, model, blocks, False, below)
     dimension = 2 if problem == HOMOGRAPHY else 1
-    edge = int(_OCTAVE * math.log2(guess / _EDGES[0]))
+    edge = int(_OCTAVE * math.log2(guess / EDGES[0]))
     median, decile, inliers = guess, 2.5 * guess, 0.0
     for _ in range(8):
-        end = max(1, min(edge + _REACH, _BINS - _OCTAVE))
+        end = max(1, min(edge + _REACH[dimension - 1], _BINS - _OCTAVE))
         outer = end + _OCTAVE
-        density = (below[outer] - below[end]) / (_EDGES[outer] ** dimension - _EDGES[end] ** dimension)
-        excess = below[end] - density * _EDGES[end] ** dimension - exact_fits
+        density = (below[outer] - below[end]) / (EDGES[outer] ** dimension - EDGES[end] ** dimension)
+        excess = below[end] - density * EDGES[end] ** dimension - exact_fits
         if excess < 0.5:
             break
-        inliers, previous = excess + exact_fits, edge
+        inliers, previous = excess, edge
         edge, median = _quantile(below, end, dimension, density, exact_fits + excess / 2)
         decile = _quantile(below, end, dimension, density, exact_fits + 0.9 * excess)[1]
         if edge == previous:
             break
-    return median, decile, inliers
+    # A few matches cannot show that the noise is unusually small.
+    bounded = min(max(median, bounds.least, bounds.usual * 0.8**inliers), bounds.most)
+    return Noise(bounded, max(decile * min(bounded / median, 1.0), 1.8 * bounded))

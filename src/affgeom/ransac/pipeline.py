@@ -1,89 +1,99 @@
-"""The steps around the loop: its settings before, and the final fit and the verdict after."""
+"""A run of the loop under given options; and the presets "paper" and "vanilla", which add a final fit."""
 
-import math
-from typing import NamedTuple
+import functools
 
 import numpy as np
 
 from affgeom.matches import Matches
 from affgeom.options import CHOICES, Options
 from affgeom.ransac.data import LEFT, RIGHT
-from affgeom.ransac.final_fit import fit_linear, fit_nonlinear
+from affgeom.ransac.final_fit import final_fit
 from affgeom.ransac.graph_cut import connect_neighbours, empty_graph
-from affgeom.ransac.loop import search
+from affgeom.ransac.loop import Workspace, search
+from affgeom.ransac.noise import NoiseBounds
+from affgeom.ransac.outcome import Outcome
+from affgeom.ransac.preemption import Uncertainty
 from affgeom.ransac.preparation import Normalized
-from affgeom.ransac.scoring import Loss, ranked_errors
-from affgeom.ransac.settings import ADAPTIVE, COUNT, MSAC, Settings, Uncertainty
+from affgeom.ransac.scoring import Loss
+from affgeom.ransac.settings import Settings
+from affgeom.ransac.workbench import Workbench
 from affgeom.result import Status
-from affgeom.solvers.problems import ESSENTIAL
-from affgeom.uncertainty.inputs import default_variances
+from affgeom.solvers.problems import ESSENTIAL, HOMOGRAPHY
+from affgeom.uncertainty.inputs import default_variances, mostly_refined
 from affgeom.uncertainty.prior import prior_parameters
 
 _NO_GRAPH = empty_graph(0)
-_NO_UNCERTAINTY = Uncertainty(np.zeros((0, 8)), np.zeros(3), np.zeros(3))
-_SCORING = {"default": ADAPTIVE, "paper": MSAC, "vanilla": COUNT}
+_NO_UNCERTAINTY = Uncertainty(np.zeros((0, 8)), np.zeros((2, 3)))
+
+_FEWEST_ITERATIONS = 20
+_FEWEST_EPIPOLAR_ITERATIONS = 100  # by default, since the first good model may fit only a plane
 
 
-class Outcome(NamedTuple):
-    """Models are in normalised coordinates, and the threshold in pixels."""
-
-    status: Status
-    iterations: int = 0
-    threshold: float = math.nan
-    model: np.ndarray | None = None
-    plane: np.ndarray | None = None
-    rotation: np.ndarray | None = None
-
-
-def _settings(options: Options, scale: float) -> Settings:
-    cutoff = 0.01 if options.threshold is None else options.threshold / scale
+@functools.lru_cache
+def _settings(problem: int, options: Options, max_iterations: int) -> Settings:
+    eager = options.preset == "default" and problem != HOMOGRAPHY
     return Settings(
-        CHOICES["sampler"].index(options.sampler),
-        _SCORING[options.preset],
-        CHOICES["local_optimization"].index(options.local_optimization),
-        bool(options.cheirality),
-        options.preemption in ("sprt", "combined"),
-        options.essential_solver == "overdetermined",
-        float(options.confidence),
-        20 if options.preset != "default" else 200,
-        int(options.max_iterations),
-        cutoff,
-        1e-4,
-        0.25,
-        np.array([10, 20, 1, 0.5, 0.9, 2, 4, 1e6, 10, 0.5]),
+        sampler=CHOICES["sampler"].index(options.sampler),
+        optimization=CHOICES["local_optimization"].index(options.local_optimization),
+        cheirality=bool(options.cheirality),
+        model_tests=options.preset != "vanilla",
+        eager=eager,
+        sprt=options.preemption in ("sprt", "combined"),
+        overdetermined=options.essential_solver == "overdetermined",
+        confidence=float(options.confidence),
+        min_iterations=_FEWEST_EPIPOLAR_ITERATIONS if eager else _FEWEST_ITERATIONS,
+        max_iterations=int(max_iterations),
     )
 
 
 def solver_variances(normalized: Normalized, matches: Matches) -> np.ndarray:
     """The variances of `normalized.data`, in the solver's coordinates."""
-    variances = default_variances(matches)[normalized.rows]
-    variances[:, :4] /= normalized.scale**2
+    factors = np.array([normalized.scale**-2] * 4 + [1.0] * 4)
     if normalized.data.problem == ESSENTIAL:
         first, second = (normalized.data.frames[frame, 0] ** 2 for frame in (RIGHT, LEFT))
-        variances *= np.repeat([first, second, second / first], [2, 2, 4])
-    return variances
+        factors *= np.repeat([first, second, second / first], [2, 2, 4])
+    return default_variances(matches).take(normalized.rows, 0) * factors
 
 
-def run_pipeline(normalized: Normalized, matches: Matches, options: Options, state: np.ndarray) -> Outcome:
-    data = normalized.data
-    count = len(data.points)
-    uncertainty, graph = _NO_UNCERTAINTY, _NO_GRAPH
+def make_workbench(normalized: Normalized, bounds: NoiseBounds, state: np.ndarray) -> Workbench:
+    count = len(normalized.rows)
+    space = Workspace(np.empty(count, np.float32), np.empty((5, count + 1)), state)
+    return Workbench(
+        normalized.data, space, bounds, (normalized.centre[:2] - normalized.centre[2:]) / normalized.scale
+    )
+
+
+def run_loop(
+    bench: Workbench,
+    normalized: Normalized,
+    matches: Matches,
+    options: Options,
+    loss: Loss,
+    max_iterations: int,
+) -> tuple[np.ndarray | None, int, bool]:
+    """The best model, the samples drawn, and whether they were enough."""
+    data, uncertainty, graph, model = bench.data, _NO_UNCERTAINTY, _NO_GRAPH, np.zeros(9)
     if options.preemption in ("uncertainty", "combined"):
-        priors = (prior_parameters(data.problem, affine, options.prior) for affine in (False, True))
-        uncertainty = Uncertainty(solver_variances(normalized, matches), *priors)
+        refined = mostly_refined(matches)
+        priors = [prior_parameters(data.problem, affine, options.prior, refined) for affine in (False, True)]
+        uncertainty = Uncertainty(solver_variances(normalized, matches), np.array(priors))
     if options.local_optimization == "gc":
-        graph = empty_graph(count)
+        graph = empty_graph(len(data.points))
         connect_neighbours(data.points, graph)
-    errors, chosen, model = np.empty(count, np.float32), np.empty((5, count + 1)), np.zeros(9)
-    settings = _settings(options, normalized.scale)
-    iterations, cutoff, _ = search(data, settings, uncertainty, graph, errors, chosen, state, model)
-    if not model.any():
-        return Outcome(Status.NO_MODEL, iterations)
+    settings = _settings(data.problem, options, max_iterations)
+    iterations, confident = search(data, settings, loss, uncertainty, graph, bench.space, model)
+    return model if np.count_nonzero(model) else None, iterations, confident
 
-    loss = Loss(cutoff, 10.0 if options.preset == "default" else 0.0)
-    if options.final_fit == "nonlinear":
-        model = fit_nonlinear(data, model, loss, chosen)
-    elif options.final_fit == "least-squares":
-        ranked_errors(data.problem, model, data.blocks, data.ranks, errors)
-        model = fit_linear(data, model, errors < cutoff**2)
-    return Outcome(Status.SUCCESS, iterations, options.threshold or cutoff * normalized.scale / 2, model)
+
+def estimate_with_fixed_threshold(
+    normalized: Normalized, matches: Matches, options: Options, state: np.ndarray
+) -> tuple[Outcome, int]:
+    """The outcome, and the samples drawn."""
+    assert options.threshold is not None
+    loss = Loss(options.threshold / normalized.scale, -1.0 if options.preset == "vanilla" else 0.0)
+    bench = make_workbench(normalized, NoiseBounds(0.0, 0.0, 0.0), state)
+    model, iterations, _ = run_loop(bench, normalized, matches, options, loss, options.max_iterations)
+    if model is None:
+        return Outcome(Status.NO_MODEL), iterations
+    model = final_fit(bench, options.final_fit, model, loss)
+    return Outcome(Status.SUCCESS, loss.cutoff, model, Loss(loss.cutoff, 0.0)), iterations

@@ -1,16 +1,16 @@
 """From pixels to the loop's `Data`, and from its models back to pixels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from affgeom._jit import kernel
-from affgeom.ransac.data import BLOCK, WEIGHT, Data, shuffle_into_blocks, to_solved
+from affgeom.ransac.data import COLUMNS, SHARE, WEIGHT, Data, lay_out
 from affgeom.ransac.normalization import find_normalization
-from affgeom.ransac.ranking import rank_by_evidence
+from affgeom.ransac.repeats import discount_repeats
+from affgeom.ransac.trust import neighbour_trust
 from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY
 
-NO_AFFINITIES = np.zeros((0, 4))
 NO_FRAMES = np.zeros((4, 9))
 
 
@@ -22,6 +22,7 @@ class Normalized:
     rows: np.ndarray  # the caller's row behind each of `data.points`
     centre: np.ndarray  # (x1, y1, x2, y2) in pixels
     scale: float  # pixels to a unit
+    whole_pixels: bool  # the coordinates were rounded
 
     def to_pixels(self, problem: int, model: np.ndarray) -> np.ndarray:
         """A scored model as H or F in pixels."""
@@ -34,19 +35,18 @@ class Normalized:
         )
         return np.dot(left, model.reshape(3, 3)).dot([[1, 0, -x1], [0, 1, -y1], [0, 0, s]])
 
-    def to_solver(self, model: np.ndarray) -> np.ndarray:
-        """A scored model in its solver's coordinates."""
-        solved = model.copy()
-        to_solved(self.data.problem, self.data.frames, solved)
-        return solved
-
 
 @kernel
-def _normalize_points(coordinates: np.ndarray, centre: np.ndarray, scale: float, points: np.ndarray) -> None:
+def _normalize_points(coordinates: np.ndarray, centre: np.ndarray, scale: float, points: np.ndarray) -> bool:
+    """Returns whether all coordinates are whole numbers."""
     for i in range(len(points)):
         for column in range(4):
             points[i, column] = (coordinates[i, column] - centre[column]) * (1 / scale)
-        points[i, WEIGHT] = 1.0
+        points[i, WEIGHT] = points[i, SHARE] = 1.0
+    whole = 0
+    while whole < coordinates.size and coordinates[whole // 4, whole % 4] % 1 == 0:
+        whole += 1
+    return whole == coordinates.size
 
 
 def calibration_frames(centre: np.ndarray, scale: float, K1: np.ndarray, K2: np.ndarray) -> np.ndarray:
@@ -58,13 +58,8 @@ def calibration_frames(centre: np.ndarray, scale: float, K1: np.ndarray, K2: np.
     return np.concatenate([np.linalg.inv(inner), inner]).reshape(4, 9)
 
 
-def lay_out(
-    problem: int, points: np.ndarray, affinities: np.ndarray, frames: np.ndarray, state: np.ndarray
-) -> Data:
-    ranks = np.zeros(len(points), np.int32)
-    blocks = np.empty((-(-len(points) // BLOCK), 5, BLOCK), np.float32)
-    shuffle_into_blocks(points, state, ranks, blocks)
-    return Data(problem, points, affinities, blocks, ranks, frames)
+def _take(rows: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
+    return [array.take(rows, 0) if len(array) else array for array in arrays]
 
 
 def normalize_matches(
@@ -73,14 +68,15 @@ def normalize_matches(
     affinities: np.ndarray,
     scores: np.ndarray | None,
     cameras: tuple[np.ndarray, ...],
-    weigh_evidence: bool,
+    discount: bool,
     state: np.ndarray,
 ) -> Normalized:
     """`coordinates` and `affinities` are (N, 4). For E+f, `cameras` give the principal points."""
     rows = np.arange(len(coordinates))
     if scores is not None:
-        rows = np.argsort(-scores, kind="stable")
-        coordinates, affinities = coordinates[rows], affinities[rows] if len(affinities) else affinities
+        rows, coordinates, affinities = _take(
+            np.argsort(-scores, kind="stable"), rows, coordinates, affinities
+        )
 
     centre, frames = np.zeros(4), NO_FRAMES
     if problem == ESSENTIAL_FOCAL:
@@ -88,11 +84,21 @@ def normalize_matches(
     scale = find_normalization(coordinates, centre, problem == ESSENTIAL_FOCAL)
     if problem == ESSENTIAL:
         frames = calibration_frames(centre, scale, *cameras)
-    points = np.empty((len(coordinates), 5))
-    _normalize_points(coordinates, centre, scale, points)
+    points = np.empty((len(coordinates), COLUMNS))
+    whole_pixels = _normalize_points(coordinates, centre, scale, points)
 
-    if weigh_evidence:
-        order = rank_by_evidence(points, affinities)
-        rows, points = rows[order], points.take(order, 0)
-        affinities = affinities.take(order, 0) if len(affinities) else affinities
-    return Normalized(lay_out(problem, points, affinities, frames, state), rows, centre, scale)
+    if discount:
+        distinct = discount_repeats(points)
+        rows, points, affinities = _take(distinct, rows, points, affinities)
+    return Normalized(lay_out(problem, points, affinities, frames, state), rows, centre, scale, whole_pixels)
+
+
+def weigh_by_neighbours(normalized: Normalized, state: np.ndarray) -> Normalized:
+    """The matches weighted by their neighbours' trust, and ranked by it before their earlier order."""
+    data = normalized.data
+    points = data.points.copy()
+    points[:, WEIGHT], grades = neighbour_trust(points, data.affinities)
+    rows, points, affinities = _take(
+        np.argsort(grades, kind="stable"), normalized.rows, points, data.affinities
+    )
+    return replace(normalized, data=lay_out(data.problem, points, affinities, data.frames, state), rows=rows)

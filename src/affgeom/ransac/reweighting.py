@@ -1,4 +1,4 @@
-"""The default local optimisation: reweighted least squares under a loss that narrows to the noise."""
+"""Reweighted least squares under a robust loss: the default local optimisation, and the final fit."""
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from affgeom.ransac.fitting import fit_step, select_near
 from affgeom.ransac.scoring import Loss
 from affgeom.solvers.problems import sample_size
 
+_CONVERGED = 1e-3  # a step's gain, in squared widths of the loss
 
-@kernel(inline=True)
+
+@kernel
 def reweight(
-    problem: int,
     data: Data,
     model: np.ndarray,
     widest: float,
@@ -20,12 +21,15 @@ def reweight(
     most: int,
     chosen: np.ndarray,
 ) -> None:
-    """In place, on about `most` matches, while the cutoff falls from `widest` to the loss's own."""
-    count = 0
+    """In place, on about `most` matches. At first the cutoff falls from `widest` to the loss's."""
+    problem, count = data.problem, 0
+    narrowing = max(steps // 2, min(steps - 1, 3))
     for step in range(steps):
-        cutoff = widest * (loss.cutoff / widest) ** (step / max(steps - 1, 1))
-        if step % 2 == 0:
-            count = select_near(problem, data, model, cutoff, most, chosen)
-        if count <= sample_size(problem, False):
+        cutoff = loss.cutoff * (widest / loss.cutoff) ** max(1 - step / narrowing, 0.0)
+        if step % 3 == 0:
+            count = select_near(problem, data, model, 1.2 * cutoff, most, chosen)
+        if count < sample_size(problem, False):
             return
-        fit_step(problem, data.frames, model, chosen, count, Loss(cutoff, loss.peak), 1.0)
+        gain = fit_step(problem, data.frames, model, chosen, count, Loss(cutoff, loss.peak))
+        if cutoff == loss.cutoff and not gain > _CONVERGED * cutoff * cutoff / (1 + max(loss.peak, 0.0)):
+            return

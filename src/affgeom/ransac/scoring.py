@@ -15,7 +15,8 @@ from affgeom.solvers.problems import HOMOGRAPHY
 class Loss(NamedTuple):
     """A match with u = (residual / cutoff)^2 below one scores (1 - u) / (1 + peak * u).
 
-    A peak of zero is MSAC. A larger one rewards precise matches, as suits noise with heavy tails.
+    A peak of zero is MSAC, and one of -1 counts the inliers. A positive peak rewards precise matches,
+    as suits noise with heavy tails.
     """
 
     cutoff: float
@@ -53,11 +54,12 @@ def block_errors(problem: int, model: np.ndarray, block: np.ndarray, errors: np.
 def block_score(errors: np.ndarray, weights: np.ndarray, loss: Loss) -> tuple[float, int]:
     """The score and the number of inliers."""
     limit, peak = np.float32(loss.cutoff**2), np.float32(loss.peak)
-    zero = score = count = np.float32(0)
+    score, count = np.float32(0), np.float32(0)
     for k in range(BLOCK):
-        gain = weights[k] * (limit - errors[k]) / (limit + peak * errors[k])
-        score += gain if errors[k] < limit else zero
-        count += np.float32(1) if errors[k] < limit else zero
+        # Clamped, since a branch around the division would stop the loop from vectorising.
+        error = errors[k] if errors[k] < limit else limit
+        score += weights[k] * (limit - error) / max(limit + peak * error, np.float32(1e-30))
+        count += np.float32(error < limit)
     return float(score), int(count)
 
 

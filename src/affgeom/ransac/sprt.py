@@ -26,10 +26,9 @@ class Test(NamedTuple):
 
 @kernel
 def design_test(problem: int, good_share: float, bad_share: float) -> Test:
-    """The quickest test between models with these shares of inliers. If alike, it rejects none."""
+    """The quickest test between models with these shares of inliers."""
     good_share = min(good_share, 0.95)
-    if good_share < 1.2 * bad_share:
-        return Test(0.0, 0.0, math.inf)
+    bad_share = min(bad_share, good_share / 2)
     inlier_step, outlier_step = math.log(bad_share / good_share), math.log((1 - bad_share) / (1 - good_share))
     start = _MODEL_COSTS[problem] * (bad_share * inlier_step + (1 - bad_share) * outlier_step) + 1
     odds = start

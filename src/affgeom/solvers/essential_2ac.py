@@ -1,16 +1,16 @@
 """One essential matrix from all six constraints of 2 ACs (Barath and Hajder, TIP 2018).
 
 The constraints leave E = x X + y Y + z Z. The ten cubics are then linear in the ten monomials of
-(x, y, z), and are solved by least squares. Coordinates are calibrated. Singular when both ACs lie on
-one plane.
+(x, y, z), and are solved by least squares. With noise the result is not quite essential; projecting it
+would move it off the two matches, and cost it their neighbours as inliers. Coordinates are calibrated.
+Singular when both ACs lie on one plane.
 """
 
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
 from affgeom.solvers.essential_constraints import CUBIC_MONOMIALS, essential_constraints, product_table
-from affgeom.solvers.linalg import least_eigenvector
-from affgeom.solvers.projections import nearest_essential
+from affgeom.solvers.linalg import least_eigenvector, normalize
 
 _MONOMIALS = [monomial for monomial in CUBIC_MONOMIALS if "w" not in monomial]
 _COLUMNS = np.array([CUBIC_MONOMIALS.index(monomial) for monomial in _MONOMIALS])
@@ -36,4 +36,4 @@ def essential_from_overdetermined_basis(basis: np.ndarray, models: np.ndarray) -
         for unknown in range(3):
             for k in range(9):
                 models[0, k] += monomials[_SQUARE_TIMES_UNKNOWN[square, unknown]] * basis[unknown, k]
-    return int(nearest_essential(models[0]))
+    return int(normalize(models[0]))

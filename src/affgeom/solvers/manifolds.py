@@ -11,7 +11,7 @@ from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, FUNDAMENTAL, HO
 from affgeom.solvers.projections import nearest_essential, nearest_rank_two
 
 # In units of the matches' distance from the principal point. Used where F says nothing of it.
-_ORDINARY_FOCAL_LENGTH = 3.0
+ORDINARY_FOCAL_LENGTH = 3.0
 
 
 @kernel
@@ -20,7 +20,7 @@ def focal_length(problem: int, model: np.ndarray) -> float:
     if problem != ESSENTIAL_FOCAL:
         return 1.0
     squared = squared_focal_length(model)
-    return math.sqrt(squared) if 1e-4 < squared < 1e8 else _ORDINARY_FOCAL_LENGTH
+    return math.sqrt(squared) if 1e-4 < squared < 1e8 else ORDINARY_FOCAL_LENGTH
 
 
 @kernel

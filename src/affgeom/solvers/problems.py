@@ -13,7 +13,8 @@ PROBLEMS = {
     "essential-focal": ESSENTIAL_FOCAL,
 }
 
-MAX_SAMPLE = 7
+SAMPLE_POINTS = (4, 7, 5, 6)
+MAX_SAMPLE = max(SAMPLE_POINTS)
 MAX_MODELS = 15
 
 
@@ -25,4 +26,4 @@ def degrees_of_freedom(problem: int) -> int:
 @kernel(inline=True)
 def sample_size(problem: int, affine: bool) -> int:
     """Correspondences in a minimal sample. An affine sample for F is two ACs and then one point."""
-    return (2, 3, 2, 2)[problem] if affine else (4, 7, 5, 6)[problem]
+    return (2, 3, 2, 2)[problem] if affine else SAMPLE_POINTS[problem]

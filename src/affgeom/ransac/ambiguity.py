@@ -1,0 +1,81 @@
+"""Different cameras that fit the matches alike: another focal length, or the relief turned inside out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from affgeom.ransac.data import LEFT, RIGHT, in_solver_coordinates, to_scored
+from affgeom.ransac.noise import Noise
+from affgeom.ransac.preparation import calibration_frames
+from affgeom.ransac.scoring import Loss
+from affgeom.ransac.workbench import Workbench
+from affgeom.solvers.manifolds import focal_length
+from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL
+
+_FOCAL_CHANGE = 1.3
+_NARROW_VIEW = 0.1  # the matches' spread, in radians
+_SAME_POSE = 0.03  # the distance between essential matrices of unit norm
+
+
+def _clear_margin(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise) -> float:
+    """The difference in score that tells two models apart.
+
+    It exceeds four standard deviations, a few outliers caught by luck, and what a real lens costs.
+    """
+    inliers = max(len(bench.inliers(model, noise.threshold)), 1)
+    by_noise = 16 * (noise.median / 0.6745) ** 2 * (1 + loss.peak) / loss.cutoff**2
+    by_luck = min(3, len(bench.data.points) - inliers)
+    return bench.score(model, loss) / inliers * max(by_noise, by_luck, 0.01 * inliers)
+
+
+def with_focal_length(bench: Workbench, focal: float) -> Workbench:
+    """The problem of E+f as one of E, with the focal length held."""
+    K = np.diag([focal, focal, 1.0])
+    return bench.as_problem(ESSENTIAL, calibration_frames(np.zeros(4), 1.0, K, K))
+
+
+def fixes_focal_length(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise) -> bool:
+    """Whether the matches fit clearly worse under a shorter and under a longer focal length."""
+    focal = focal_length(ESSENTIAL_FOCAL, model)
+    alike = bench.score(model, loss) - _clear_margin(bench, model, loss, noise)
+    for change in (1 / _FOCAL_CHANGE, _FOCAL_CHANGE):
+        held, moved = bench, model
+        for part in (0.25, 0.5, 0.75, 1.0):  # short steps keep the inliers within the cutoff
+            held = with_focal_length(bench, focal * change**part)
+            moved = held.fit(held.nearest_model(moved), loss, steps=4, widening=10, most=400)
+        if held.score(held.fit(moved, loss, steps=6), loss) > alike:
+            return False
+    return True
+
+
+def _orbits(bench: Workbench, essential: np.ndarray) -> Iterator[np.ndarray]:
+    """Cameras that circle the scene either way, with the same epipolar directions at the centre."""
+    E = essential.reshape(3, 3).copy()
+    b, c = (part / (np.linalg.norm(part) + 1e-300) for part in (E[:2, 2], E[2, :2]))
+    E[:2, 2], E[2, :2] = b, c
+    for convergence in (-0.15, 0.15):
+        E[:2, :2] = convergence * (np.outer([-b[1], b[0]], c) + np.outer(b, [-c[1], c[0]]))
+        orbit = E.flatten()
+        to_scored(ESSENTIAL, bench.data.frames, orbit)
+        yield bench.nearest_model(orbit)
+
+
+def settle_depth_reversal(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise) -> np.ndarray | None:
+    """The best of E and its twins, or None if two of them fit alike.
+
+    Through a long lens, a relief turning one way looks much like its hollow cast turning the other way.
+    """
+    data = bench.data
+    if max(data.frames[LEFT, 0], data.frames[RIGHT, 0]) > _NARROW_VIEW:
+        return model
+    twins = [
+        bench.fit(orbit, loss, steps=30, widening=100)
+        for orbit in _orbits(bench, in_solver_coordinates(data, model))
+    ]
+    best, *others = sorted([model, *twins], key=lambda candidate: -bench.score(candidate, loss))
+    alike = bench.score(best, loss) - _clear_margin(bench, best, loss, noise)
+    for other in others:
+        cosine = abs(in_solver_coordinates(data, other) @ in_solver_coordinates(data, best))
+        if 2 - 2 * cosine > _SAME_POSE**2 and bench.score(other, loss) > alike:
+            return None
+    return best

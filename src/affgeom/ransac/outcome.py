@@ -1,0 +1,20 @@
+"""What the robust estimation hands back to the front door."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from affgeom.ransac.scoring import Loss
+from affgeom.result import Status
+
+
+class Outcome(NamedTuple):
+    """All in normalised coordinates."""
+
+    status: Status
+    threshold: float = math.nan
+    model: np.ndarray | None = None
+    loss: Loss | None = None  # that of the final fit
+    plane: np.ndarray | None = None
+    rotation: np.ndarray | None = None

@@ -1,0 +1,128 @@
+"""How far a match can be trusted before any model is known: the share of its neighbours that move as it does.
+
+Repeated structure gives false matches that agree with one another, and even with an epipolar geometry.
+But they lie among more matches, in one image or the other, that move otherwise.
+"""
+
+import numpy as np
+
+from affgeom._jit import kernel
+from affgeom.ransac.data import SHARE
+from affgeom.ransac.neighbours import curve_places
+
+_WINDOW = 32  # neighbours on each side along the curve, one for each bit of a mask
+_ROUNDS = 3  # in each, a neighbour's vote counts by its own trust from the round before
+_OWN_VOTE = 0.3
+_AFFINE_TOLERANCE = 0.5  # the relative error of an offset that the affinities predict
+_LENGTH_TOLERANCE = 2.0  # without affinities, the ratio of an offset's lengths in the two images
+_PARALLAX = 0.1  # what a step in depth may add to either, in normalised coordinates
+
+
+@kernel(inline=True, fastmath=True)
+def _predicts_offset(along: np.ndarray, i: int, j: np.uint64) -> bool:
+    """Whether the affinities of two matches foretell the offset between them in image 2."""
+    dx1, dy1 = along[0, j] - along[0, i], along[1, j] - along[1, i]
+    dx2, dy2 = along[2, j] - along[2, i], along[3, j] - along[3, i]
+    ui, vi = along[4, i] * dx1 + along[5, i] * dy1 - dx2, along[6, i] * dx1 + along[7, i] * dy1 - dy2
+    uj, vj = along[4, j] * dx1 + along[5, j] * dy1 - dx2, along[6, j] * dx1 + along[7, j] * dy1 - dy2
+    allowed = np.float32(2 * _AFFINE_TOLERANCE**2) * (dx2 * dx2 + dy2 * dy2) + np.float32(2 * _PARALLAX**2)
+    return ui * ui + vi * vi + uj * uj + vj * vj < allowed
+
+
+@kernel(inline=True, fastmath=True)
+def _keeps_distance(along: np.ndarray, i: int, j: np.uint64) -> bool:
+    """Whether two matches are about as far apart in both images."""
+    dx1, dy1 = along[0, j] - along[0, i], along[1, j] - along[1, i]
+    dx2, dy2 = along[2, j] - along[2, i], along[3, j] - along[3, i]
+    first, second = dx1 * dx1 + dy1 * dy1, dx2 * dx2 + dy2 * dy2
+    return max(first, second) < np.float32(_LENGTH_TOLERANCE**2) * min(first, second) + np.float32(
+        _PARALLAX**2
+    )
+
+
+@kernel
+def _compare_neighbours(along: np.ndarray, ahead: np.ndarray, behind: np.ndarray) -> None:
+    """Set bit k of `ahead` or `behind` where a match agrees with the one k + 1 places that way."""
+    for bit in range(_WINDOW):
+        flag, pairs = np.int32(1 << bit), len(ahead) - bit - 1
+        if len(along) > 4:
+            for i in range(pairs):
+                ahead[i] |= flag * _predicts_offset(along, i, np.uint64(i + bit + 1))
+        else:
+            for i in range(pairs):
+                ahead[i] |= flag * _keeps_distance(along, i, np.uint64(i + bit + 1))
+        for i in range(pairs):
+            behind[np.uint64(i + bit + 1)] |= ahead[i] & flag
+
+
+@kernel(fastmath=True)
+def _count_votes(
+    votes: np.ndarray, ahead: np.ndarray, behind: np.ndarray, support: np.ndarray, total: np.ndarray
+) -> None:
+    """The votes of each match's agreeing neighbours, and of all. `votes` is padded with zeros."""
+    running = 0.0
+    for i in range(2 * _WINDOW):
+        running += votes[i]
+    for i in range(len(ahead)):
+        running += votes[i + 2 * _WINDOW]
+        support[i], total[i] = 0.0, running - votes[i + _WINDOW]
+        running -= votes[i]
+    for bit in range(_WINDOW):
+        flag, later, earlier = np.int32(1 << bit), votes[_WINDOW + bit + 1 :], votes[_WINDOW - bit - 1 :]
+        for i in range(len(ahead)):
+            support[i] += later[i] * np.float32(np.int32(ahead[i] & flag) != 0)
+            support[i] += earlier[i] * np.float32(np.int32(behind[i] & flag) != 0)
+
+
+@kernel
+def _hold_vote(
+    points: np.ndarray,
+    affinities: np.ndarray,
+    places: np.ndarray,
+    along: np.ndarray,
+    masks: np.ndarray,
+    tallies: np.ndarray,
+    weights: np.ndarray,
+    merits: np.ndarray,
+) -> None:
+    count = len(points)
+    for image in range(2):
+        curve_places(points, 2 * image, places[image])
+        for i in range(count):
+            for column in range(len(along)):
+                along[column, places[image, i]] = (
+                    points[i, column] if column < 4 else affinities[i, column - 4]
+                )
+        _compare_neighbours(along, masks[image, 0], masks[image, 1])
+
+    for i in range(count):
+        weights[i] = points[i, SHARE]
+    for _ in range(_ROUNDS):
+        for image in range(2):
+            votes = tallies[image, 0]
+            for i in range(count):
+                votes[places[image, i] + _WINDOW] = weights[i]
+            _count_votes(votes, masks[image, 0], masks[image, 1], tallies[image, 1], tallies[image, 2])
+        for i in range(count):
+            support = (tallies[0, 1, places[0, i]] + tallies[1, 1, places[1, i]]) / 2
+            total = (tallies[0, 2, places[0, i]] + tallies[1, 2, places[1, i]]) / 2
+            weights[i] = points[i, SHARE] * (support + _OWN_VOTE) / (total + _OWN_VOTE)
+            merits[i] = weights[i] * min(support / 2, 1.0)
+
+
+def neighbour_trust(points: np.ndarray, affinities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each match's weight, and a grade for sampling: a small integer, the lowest for the best."""
+    count = len(points)
+    weights, merits = np.empty(count), np.empty(count, np.float32)
+    _hold_vote(
+        points,
+        affinities,
+        np.empty((2, count), np.int32),
+        np.empty((8 if len(affinities) else 4, count), np.float32),
+        np.zeros((2, 2, count), np.int32),
+        np.zeros((2, 3, count + 2 * _WINDOW), np.float32),
+        weights,
+        merits,
+    )
+    # Half an octave to a grade, so that the caller's order still ranks matches of like merit.
+    return weights, (-2 * np.log2(merits.clip(1e-9, 1))).astype(np.uint8)
