@@ -7,6 +7,7 @@ databases, so a second run only verifies and maps. Everything timed runs on one 
 """
 
 import argparse
+import copy
 import itertools
 import shutil
 import statistics
@@ -24,6 +25,7 @@ from affgeom.interop import verify_colmap_database
 LONGER_SIDE = 1024
 FEATURES = 3000
 
+Pose = tuple[np.ndarray, np.ndarray]  # R and t
 Poses = dict[str, tuple[np.ndarray, np.ndarray]]  # image name: world-to-camera rotation, camera centre
 
 
@@ -40,6 +42,19 @@ def strecha_poses(folder: Path) -> Poses:
     return {name: (table[4:7].T, table[7]) for name, table in tables.items()}
 
 
+def strecha_camera(folder: Path) -> pycolmap.Camera:
+    lines = min(folder.glob("*.camera")).read_text().splitlines()
+    K, (width, height) = np.loadtxt(lines[:3]), map(int, lines[8].split())
+    params = [K[0, 0], K[1, 1], K[0, 2] + 0.5, K[1, 2] + 0.5]
+    return pycolmap.Camera(model="PINHOLE", width=width, height=height, params=params)
+
+
+def reduced(camera: pycolmap.Camera) -> pycolmap.Camera:
+    camera = copy.copy(camera)
+    camera.rescale(LONGER_SIDE / max(camera.width, camera.height))
+    return camera
+
+
 def build_database(images: Path, work: Path) -> Path:
     """Affine SIFT features of the reduced images, matched exhaustively and not yet verified."""
     database = work / "matched.db"
@@ -48,12 +63,11 @@ def build_database(images: Path, work: Path) -> Path:
     shutil.rmtree(work, ignore_errors=True)
     (work / "images").mkdir(parents=True)
     paths = sorted(path for path in images.iterdir() if path.suffix.lower() == ".jpg")
-    camera = pycolmap.infer_camera_from_image(paths[0])
-    camera.rescale(LONGER_SIDE / max(camera.width, camera.height))
+    camera = reduced(pycolmap.infer_camera_from_image(paths[0]))
     for path in paths:
         pixels = cv2.imread(str(path), cv2.IMREAD_GRAYSCALE | cv2.IMREAD_IGNORE_ORIENTATION)
-        reduced = cv2.resize(pixels, (camera.width, camera.height), interpolation=cv2.INTER_AREA)
-        cv2.imwrite(str(work / "images" / path.name), reduced, [cv2.IMWRITE_JPEG_QUALITY, 98])
+        small = cv2.resize(pixels, (camera.width, camera.height), interpolation=cv2.INTER_AREA)
+        cv2.imwrite(str(work / "images" / path.name), small, [cv2.IMWRITE_JPEG_QUALITY, 98])
     partial = work / "partial.db"
     pycolmap.extract_features(
         partial,
@@ -87,21 +101,33 @@ def timed_verification(verify: Callable[[Path, int], None], matched: Path, seed:
     return database, time.perf_counter() - start
 
 
-def pose_errors(poses: Poses, truth: Poses) -> np.ndarray:
-    """For every pair of registered images, the errors of relative rotation and direction, in degrees."""
-    errors = []
-    for a, b in itertools.combinations(sorted(poses), 2):
-        turns = [cameras[b][0] @ cameras[a][0].T for cameras in (poses, truth)]
-        steps = [cameras[a][0] @ (cameras[b][1] - cameras[a][1]) for cameras in (poses, truth)]
-        direction = np.arctan2(np.linalg.norm(np.cross(*steps)), steps[0] @ steps[1])
-        errors.append((Rotation.from_matrix(turns[0] @ turns[1].T).magnitude(), direction))
-    return np.degrees(errors)
+def relative_pose(poses: Poses, first: str, second: str) -> Pose:
+    (R1, centre1), (R2, centre2) = poses[first], poses[second]
+    return R2 @ R1.T, R2 @ (centre1 - centre2)
 
 
-def describe_geometries(database: Path) -> str:
+def pose_errors(found: Pose, true: Pose) -> np.ndarray:
+    """Of the rotation and of the translation's direction, in degrees."""
+    direction = np.arctan2(np.linalg.norm(np.cross(found[1], true[1])), found[1] @ true[1])
+    return np.degrees([Rotation.from_matrix(found[0] @ true[0].T).magnitude(), direction])
+
+
+def describe_geometries(database: Path, truth: Poses, camera: pycolmap.Camera) -> str:
+    """Pairs, inliers, and the median error of the pose that each stored F gives with the true K."""
+    counts, errors = [], []
     with pycolmap.Database.open(database) as opened:
-        counts = np.array(opened.read_two_view_geometry_num_inliers()[1])
-    return f"{np.count_nonzero(counts)} | {counts.sum()}"
+        K = reduced(camera).calibration_matrix()
+        for pair_id, geometry in zip(*opened.read_two_view_geometries(), strict=True):
+            counts.append(len(geometry.inlier_matches))
+            if counts[-1] and geometry.F is not None:
+                names = (
+                    opened.read_image(image_id).name for image_id in pycolmap.pair_id_to_image_pair(pair_id)
+                )
+                true = relative_pose(truth, *names)
+                *rotations, t = cv2.decomposeEssentialMat(K.T @ geometry.F @ K)
+                candidates = itertools.product(rotations, (t.ravel(), -t.ravel()))
+                errors.append(min(pose_errors(candidate, true).max() for candidate in candidates))
+    return f"{np.count_nonzero(counts)} | {sum(counts)} | {np.median(errors):.3f} ({len(errors)} F)"
 
 
 def describe_reconstruction(database: Path, truth: Poses) -> str:
@@ -112,7 +138,10 @@ def describe_reconstruction(database: Path, truth: Poses) -> str:
     if not models:
         return f"0/{len(truth)} | | | |"
     model = max(models.values(), key=lambda model: model.num_reg_images())
-    rotation, direction = pose_errors(model_poses(model), truth).mean(axis=0)
+    poses = model_poses(model)
+    pairs = itertools.combinations(sorted(poses), 2)
+    errors = [pose_errors(relative_pose(poses, *pair), relative_pose(truth, *pair)) for pair in pairs]
+    rotation, direction = np.mean(errors, axis=0)
     return (
         f"{model.num_reg_images()}/{len(truth)} | {model.num_points3D()} | "
         f"{model.compute_mean_reprojection_error():.3f} | {rotation:.3f} | {direction:.3f}"
@@ -131,18 +160,19 @@ def main() -> None:
     pycolmap.logging.minloglevel = 2
 
     door, fountain = args.data / "colmap/lund_door", args.data / "strecha/fountain-P11"
+    door_model, fountain_cameras = pycolmap.Reconstruction(door / "sparse"), fountain / "gt_dense_cameras"
     scenes = {
-        door: model_poses(pycolmap.Reconstruction(door / "sparse")),
-        fountain: strecha_poses(fountain / "gt_dense_cameras"),
+        door: (model_poses(door_model), door_model.camera(1)),
+        fountain: (strecha_poses(fountain_cameras), strecha_camera(fountain_cameras)),
     }
-    print("scene | verifier | seconds | pairs | inliers | images | points | px | rotation° | direction°")
-    for scene, truth in scenes.items():
+    print("scene | verifier | seconds | pairs | inliers | F° | images | points | px | rotation° | direction°")
+    for scene, (truth, camera) in scenes.items():
         matched = build_database(scene / "images", args.work / scene.name)
         timed_verification(verify_with_affgeom, matched, 0)  # loads the compiled kernels
         for name, verify in {"COLMAP": verify_with_colmap, "affgeom": verify_with_affgeom}.items():
             runs = [timed_verification(verify, matched, seed) for seed in range(args.repeats)]
             database, seconds = runs[-1][0], statistics.median(seconds for _, seconds in runs)
-            row = f"{scene.name} | {name} | {seconds:.2f} | {describe_geometries(database)}"
+            row = f"{scene.name} | {name} | {seconds:.2f} | {describe_geometries(database, truth, camera)}"
             print(
                 row if args.no_mapping else f"{row} | {describe_reconstruction(database, truth)}", flush=True
             )

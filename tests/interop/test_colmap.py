@@ -50,7 +50,7 @@ def through_lens(lens, points, frames):
 
 def pair_database(path, matches, lens, columns=6):
     """Two images. The keypoints of the second are stored in reverse."""
-    frames = np.tile(np.diag([2.0, 3.0]), (len(matches), 1, 1))
+    frames = np.linspace(1, 3, len(matches))[:, None, None] * np.diag([2.0, 3.0])
     first = through_lens(lens, matches.points1, frames)
     second = through_lens(lens, matches.points2, matches.affinities @ frames)[::-1]
     indices = [(row, len(matches) - 1 - row) for row in range(len(matches))]
@@ -103,6 +103,15 @@ def test_without_a_known_focal_length_the_pair_is_uncalibrated(tmp_path, columns
     geometry = verified(pair_database(tmp_path, scene.matches, camera(known=False), columns))
     assert geometry.config == Label.UNCALIBRATED and geometry.E is None
     assert_inliers(geometry, scene)
+
+
+@pytest.mark.parametrize("placeholder", [(0, 0), (1, 0), (0, 0, 0, 0), (1, 0, 0, 1)])
+def test_imported_keypoints_with_placeholders_for_shape(tmp_path, placeholder):
+    scene = make_scene(4, inlier_ratio=0.6, noise=0.3)
+    sides = scene.matches.points1, scene.matches.points2[::-1]
+    keypoints = [np.hstack([points, np.tile(placeholder, (300, 1))]) for points in sides]
+    indices = [(row, 299 - row) for row in range(300)]
+    assert_inliers(verified(write_database(tmp_path / "db", camera(), keypoints, {(0, 1): indices})), scene)
 
 
 def test_a_wrong_focal_length_costs_no_inliers(tmp_path):

@@ -65,7 +65,7 @@ class _Store:
         indices = self.database.read_matches(*ids)
         try:
             first, second = (colmap_keypoints(self.database.read_keypoints(image_id)) for image_id in ids)
-            matches = pair_keypoints(first, second, indices)
+            matches = pair_keypoints(first.without_placeholders(), second.without_placeholders(), indices)
         except ValueError as error:
             raise ValueError(f"{images[0].name} and {images[1].name}: {error}") from None
         return ImagePair(

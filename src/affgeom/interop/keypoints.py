@@ -27,6 +27,13 @@ class Keypoints:
         cos, sin = scales * np.cos(radians), scales * np.sin(radians)
         return cls(points, np.column_stack([cos, -sin, sin, cos]).reshape(-1, 2, 2), scales)
 
+    def without_placeholders(self) -> "Keypoints":
+        """Detectors that measure no shape fill a format's frames with zeros, or all with one value."""
+        frames = self.frames
+        if frames is None or ((np.abs(_determinants(frames)) > 0).all() and (frames != frames[:1]).any()):
+            return self
+        return Keypoints(self.points)
+
 
 def _determinants(frames: np.ndarray) -> np.ndarray:
     return frames[:, 0, 0] * frames[:, 1, 1] - frames[:, 0, 1] * frames[:, 1, 0]
