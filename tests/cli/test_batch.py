@@ -125,3 +125,14 @@ def test_mistakes_stop_the_batch_before_it_starts(affgeom, options, message):
     outcome = affgeom("batch", "data/pairs.txt", *options.split())
     assert outcome.code == 2 and message in outcome.err
     assert Path("mine.csv").read_text() == "precious" and not list(Path().rglob("*.progress"))
+
+
+def test_bad_rows_do_not_stop_the_others_and_are_tried_again(affgeom):
+    Path("data/1.npz").rename("away.npz")
+    make_scene(0, inlier_ratio=0).matches.save("data/2.npz")
+    outcome = affgeom("batch", "data/pairs.txt", "--quiet")
+    assert outcome.code == 2 and "pairs.txt, line 2" in outcome.err and "1.npz" in rows()[1]["error"]
+    assert [row["status"] for row in rows()] == ["success", "bad_input", "no_model", "success"]
+    Path("away.npz").rename("data/1.npz")
+    assert affgeom("batch", "data/pairs.txt").code == 1
+    assert rows()[1]["status"] == "success"

@@ -125,3 +125,13 @@ def test_the_module_reads_a_pipe_and_sets_the_exit_code():
     command = [sys.executable, "-m", "affgeom", "homography", "--matches", "/dev/stdin"]
     finished = subprocess.run(command, input="1 2 3 4\n", capture_output=True, text=True)
     assert finished.returncode == 1 and "of 1 matches" in finished.stdout
+
+
+def test_a_plane_is_no_model_but_is_explained_and_drawn(affgeom, true_H):
+    outcome = affgeom("fundamental", "a.png", "b.png", "--json", "--plot", "out/plot.jpg")
+    assert outcome.code == 1 and outcome.json["matrix"] is None
+    assert outcome.json["status"] in ("planar_scene", "pure_rotation")
+    assert (
+        np.abs(transfer(np.array(outcome.json["homography"]), CORNERS) - transfer(true_H, CORNERS)).max() < 1
+    )
+    assert cv2.imread("out/plot.jpg").shape == (600, 3 * 800 + 16, 3)

@@ -234,3 +234,11 @@ def test_matches_that_outlived_their_keypoints_are_named(tmp_path):
     path = write_database(tmp_path / "stale.db", camera(), np.ones((2, 5, 2)), {(0, 1): [[0, 7]]})
     with pytest.raises(ValueError, match=r"0\.png and 1\.png: match 0 refers to keypoint 7"):
         verify_colmap_database(path)
+
+
+@pytest.mark.parametrize("scene", [make_scene(6, inlier_ratio=0), make_scene(6, 14)], ids=["noise", "few"])
+def test_a_pair_without_geometry_is_degenerate(tmp_path, scene):
+    path = pair_database(tmp_path, scene.matches, camera())
+    assert main(["colmap", str(path)]) == 1
+    geometry = verified(path)
+    assert geometry.config == Label.DEGENERATE and len(geometry.inlier_matches) == 0

@@ -231,3 +231,39 @@ def test_an_opencv_program_runs_with_one_import_changed():
     H, mask = cv.findHomography(source, target, cv.RANSAC, 5.0)
     cv.drawMatches(image1, keypoints1, image2, keypoints2, found, None, matchesMask=mask.ravel().tolist())
     assert np.abs(cv.perspectiveTransform(source, H) - cv.perspectiveTransform(source, truth)).max() < 1
+
+
+def test_failure_is_none_with_an_empty_mask():
+    same = np.ones((50, 2))
+    noise = np.random.default_rng(0).uniform(0, 1000, (2, 100, 2))
+    for matrix, mask in (
+        both("findHomography", same, same, cv2.RANSAC),
+        both("findFundamentalMat", same, same),
+        ours.findHomography(*noise, cv2.RANSAC),
+        ours.findEssentialMat(*noise, K),
+    ):
+        assert matrix is None and not mask.any()
+
+
+def test_a_planar_scene_still_filters_matches():
+    with pytest.warns(RuntimeWarning, match="epipoles of F are arbitrary"):
+        F, mask = both("findFundamentalMat", *points(PLANE))
+    assert_mask(mask, PLANE)
+    singular_values = np.linalg.svd(F)[1]
+    assert singular_values[2] < 1e-9 * singular_values[1]
+
+
+@pytest.mark.filterwarnings("ignore:one homography")
+def test_a_planar_scene_gives_a_pose():
+    E, mask = both("findEssentialMat", *points(PLANE), K)
+    assert_mask(mask, PLANE)
+    assert_pose(E, mask, PLANE, degrees=1)
+
+
+@pytest.mark.parametrize("turn", [0, 0.2])
+def test_a_pure_rotation_gives_the_rotation(turn):
+    R, source = cv2.Rodrigues(turn * np.array([0.3, 1, 0.2]))[0], points(SPACE)[0]
+    with pytest.warns(RuntimeWarning, match="translation is arbitrary"):
+        E, mask = ours.findEssentialMat(source, transfer(K @ R @ np.linalg.inv(K), source), K)
+    assert mask.all()
+    assert min(degrees_between(R, candidate) for candidate in cv2.decomposeEssentialMat(E)[:2]) < 0.01
