@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY
+from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY, sample_size
 from affgeom.uncertainty.coordinates import centring, match_map, model_map, transform, unit_norm_factor
 from affgeom.uncertainty.manifold import tangent_basis
 from affgeom.uncertainty.noise import pulls_and_variance
@@ -96,6 +96,8 @@ def model_covariance(
     problems take E and the calibrations; an estimated focal length adds its own uncertainty. `threshold`
     and `peak` are the cutoff and the peak of the loss that the fit minimised.
     """
+    if len(points1) <= sample_size(problem, False):
+        return np.full((9, 9), np.nan)
     if K1 is None or K2 is None:
         T1, T2 = centring(points1), centring(points2)
         inward = model_map(problem, T1, T2)
@@ -110,8 +112,6 @@ def model_covariance(
 
     seen, reported = _directions(problem, model)
     residuals, _, by_pixels = _whitened_system(problem, model, x, per_pixel)
-    if residuals.size <= seen.shape[1]:
-        return np.full((9, 9), np.nan)
     # Linearise at the corrected points: noise in the measured ones would pass for information.
     corrected = x - np.einsum("nm,nmi->ni", residuals, by_pixels) @ per_pixel.T
     design = _whitened_system(problem, model, corrected, per_pixel)[1] @ seen

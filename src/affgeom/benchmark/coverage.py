@@ -1,0 +1,63 @@
+"""How often the 95 % region of `result.covariance` holds the truth, on generated scenes."""
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import chi2
+
+from affgeom.benchmark.synthetic import Scene, make_scene
+from affgeom.estimation import (
+    estimate_essential,
+    estimate_essential_focal,
+    estimate_fundamental,
+    estimate_homography,
+)
+from affgeom.matches import Matches
+from affgeom.result import Result
+
+# Both essential problems report E, which has five degrees of freedom.
+RANKS = {"homography": 8, "fundamental": 7, "essential": 5, "essential-focal": 5}
+
+
+def squared_distance(problem: str, matrix: np.ndarray, covariance: np.ndarray, scene: Scene) -> float:
+    """The truth's squared Mahalanobis distance in the tangent space at `matrix`.
+
+    H and F are compared in calibrated coordinates. In pixels their entries span many orders of magnitude,
+    so that the manifold curves within the region and small eigenvalues drown in rounding.
+    """
+    mapping, truth = np.eye(9), scene.E.ravel()
+    if problem == "homography":
+        mapping = np.kron(np.linalg.inv(scene.K), scene.K.T)
+        truth = mapping @ scene.H.ravel()
+    elif problem == "fundamental":
+        mapping = np.kron(scene.K.T, scene.K.T)
+    model = mapping @ matrix.ravel() / np.linalg.norm(matrix)
+    norm = np.linalg.norm(model)
+    jacobian = (np.eye(9) - np.outer(model, model) / norm**2) @ mapping / norm
+    variances, axes = np.linalg.eigh(jacobian @ covariance @ jacobian.T)
+    along_axes = truth @ axes / np.linalg.norm(truth)  # the estimate itself has no part along these axes
+    return float(np.sum(along_axes[-RANKS[problem] :] ** 2 / variances[-RANKS[problem] :]))
+
+
+def _estimate(problem: str, matches: Matches, K: np.ndarray, **options: Any) -> Result:
+    if problem == "essential":
+        return estimate_essential(matches, K, K, **options)
+    if problem == "essential-focal":
+        return estimate_essential_focal(matches, K[:2, 2], **options)
+    return (estimate_homography if problem == "homography" else estimate_fundamental)(matches, **options)
+
+
+def measure_coverage(
+    problem: str, seeds: range, *, affine: bool, options: dict[str, Any] | None = None, **scene_settings: Any
+) -> tuple[float, int]:
+    """The share of the successful estimates whose region holds the truth, and their number."""
+    if problem == "homography":
+        scene_settings["planar_share"] = 1.0
+    distances = []
+    for seed in seeds:
+        scene = make_scene(seed, affine_noise=0.05, **scene_settings)
+        matches = scene.matches if affine else Matches(scene.matches.points1, scene.matches.points2)
+        result = _estimate(problem, matches, scene.K, **(options or {}))
+        if result.matrix is not None and result.covariance is not None:
+            distances.append(squared_distance(problem, result.matrix, result.covariance, scene))
+    return float(np.mean(np.less(distances, chi2.ppf(0.95, RANKS[problem])))), len(distances)
