@@ -32,7 +32,7 @@ CASES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=300)
+    parser.add_argument("--trials", type=int, default=500)
     trials = parser.parse_args().trials
     print("| Scene |", " | ".join(RANKS), "|\n|" + "---|" * (1 + len(RANKS)))
     for number, (name, changes) in enumerate(CASES.items(), 1):

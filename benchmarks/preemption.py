@@ -76,7 +76,7 @@ def compare(pairs: list[FrozenPair], problems: str, seeds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ratio", type=float, default=0.8, help="of the ratio test; at most 0.9")
-    parser.add_argument("--seeds", type=int, default=1, help="runs on each pair; ten times as many for H")
+    parser.add_argument("--seeds", type=int, default=3, help="runs on each pair; ten times as many for H")
     parser.add_argument("--every", type=int, default=1, help="take only every n-th pair")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)

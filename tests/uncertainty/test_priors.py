@@ -11,7 +11,12 @@ from affgeom import Matches, solution_covariance
 from affgeom.benchmark.synthetic import make_scene
 from affgeom.solvers.problems import PROBLEMS
 from affgeom.uncertainty.inputs import mostly_refined
-from affgeom.uncertainty.prior import PARAMETER_NAMES, acceptance_probability, prior_parameters
+from affgeom.uncertainty.prior import (
+    PARAMETER_NAMES,
+    acceptance_probability,
+    prior_parameters,
+    shipped_priors,
+)
 
 pd = pytest.importorskip("pandas")
 from affgeom.benchmark.priors import fit_priors, survey_models  # noqa: E402
@@ -111,3 +116,9 @@ def test_survey_names_what_is_missing():
         survey_models("essential", matches, affine=False)
     with pytest.raises(ValueError, match="affinities"):
         survey_models("homography", Matches(matches.points1, matches.points2), affine=True)
+
+
+@pytest.mark.parametrize("refined", [False, True])
+def test_shipped_priors_come_from_scenes_outside_the_paper_s_data_sets(refined):
+    datasets = {scene.partition("/")[0] for scene in shipped_priors(refined)["scenes"]}
+    assert datasets == {"colmap", "oxford", "strecha"}

@@ -25,6 +25,8 @@ def squared_distance(problem: str, matrix: np.ndarray, covariance: np.ndarray, s
     H and F are compared in calibrated coordinates. In pixels their entries span many orders of magnitude,
     so that the manifold curves within the region and small eigenvalues drown in rounding.
     """
+    if not np.isfinite(covariance).all():
+        return np.inf
     mapping, truth = np.eye(9), scene.E.ravel()
     if problem == "homography":
         mapping = np.kron(np.linalg.inv(scene.K), scene.K.T)

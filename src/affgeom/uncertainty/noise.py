@@ -33,11 +33,14 @@ def pulls_and_variance(
     They are Huber's psi / E[psi'] and E[psi^2] / E[psi']^2, with psi = r / (1 + peak |r|^2 / limit^2)^2
     within the limit and zero beyond. residuals: (N, m). limits: (N,).
     """
-    dimension, redundancy = residuals.shape[1], residuals.size - parameters
+    dimension = residuals.shape[1]
     measured = np.sum(residuals**2, axis=1)
     if not measured.any():
         return residuals, 0.0
-    squares = measured * (residuals.size / redundancy)  # a fit shrinks its residuals
+    # A fit shrinks its residuals, and the more so the fewer matches carry its weight.
+    weights = (1 + peak * measured / limits**2) ** -2.0
+    redundancy = max(dimension * weights.sum() - parameters, (residuals.size - parameters) / 3)
+    squares = measured * (1 + parameters / redundancy)
     stretch = 1 + peak * squares / limits**2
     slopes = (1 - 4 / dimension * (1 - 1 / stretch)) / stretch**2
     # The jump of psi at the cutoff takes from the mean slope, in proportion to the density there.
@@ -48,4 +51,4 @@ def pulls_and_variance(
     # Few matches leave the slope and the variance uncertain: Huber's correction, and Student's.
     variance *= (1 + parameters / residuals.size * slopes.var() / slope**2) ** 2
     variance *= redundancy / max(redundancy - 2, 0.5)
-    return residuals / (slope * (1 + peak * measured / limits**2) ** 2)[:, None], float(variance)
+    return residuals * weights[:, None] / slope, float(variance)
