@@ -11,10 +11,12 @@ from uncertainty_helpers import (
     central_differences,
     minimal_problem,
     nearest_solution,
+    unit,
 )
 
 from affgeom import Matches, solution_covariance
-from affgeom.solvers.problems import PROBLEMS, degrees_of_freedom
+from affgeom.solvers.dispatch import solve_minimal
+from affgeom.solvers.problems import MAX_MODELS, PROBLEMS, degrees_of_freedom
 from affgeom.uncertainty.inputs import default_covariances, default_variances
 from affgeom.uncertainty.propagation import covariance_trace
 
@@ -206,3 +208,20 @@ def test_bad_input_is_named(change, message):
     arguments = {"matches": exact.matches, "matrix": exact.model.reshape(3, 3), "K1": exact.K, "K2": exact.K}
     with pytest.raises(ValueError, match=message):
         solution_covariance(**{"problem": "essential", **arguments, **change})
+
+
+def test_the_overdetermined_essential_solver_scatters_more_than_five_of_six():
+    def trace_ratio(seed):
+        exact, models = minimal_problem("essential", True, seed), np.zeros((MAX_MODELS, 9))
+
+        def solve_and_project(sample):
+            solve_minimal(PROBLEMS["essential"], True, True, sample, models)
+            left, _, right = np.linalg.svd(models[0].reshape(3, 3))
+            return unit(left[:, :2] @ right[:2], like=exact.model)
+
+        variances = np.repeat([(0.5 / 900) ** 2, 0.1**2], 4)
+        scatter = np.sum(central_differences(solve_and_project, exact.sample) ** 2 * np.tile(variances, 2))
+        return scatter / propagate("essential", exact.sample, exact.model, np.diag(variances)).trace
+
+    median = np.median([trace_ratio(seed) for seed in range(60)])
+    assert median > 10
