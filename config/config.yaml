@@ -76,7 +76,7 @@ comparisons:
     problems: [homography, fundamental, essential]
     plot: [total-time]
     from_images: true
-    max_pairs: 10
+    max_pairs: 20
     repeats: 1
     options: {preset: paper}
     variants:

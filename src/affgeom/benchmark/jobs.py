@@ -1,8 +1,10 @@
 """What the workflow's scripts share."""
 
+import atexit
 import contextlib
 import fcntl
 import os
+import resource
 import sys
 from pathlib import Path
 from typing import Any
@@ -13,11 +15,18 @@ from threadpoolctl import threadpool_limits
 from affgeom.benchmark.batches import Batch
 
 
+def _log_costs() -> None:
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    print(f"{usage.ru_utime + usage.ru_stime:.1f} CPU seconds, {megabytes:.0f} MB at the peak")
+
+
 def start(job: Any, threads: int | None = None) -> None:
     """Send all output to the job's log, and keep libraries within its threads."""
     with open(job.log[0], "w") as log:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(log.fileno(), stream.fileno())
+    atexit.register(_log_costs)
     cv2.setNumThreads(threads or job.threads)
     threadpool_limits(threads or job.threads)
 
