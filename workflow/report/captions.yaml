@@ -8,7 +8,8 @@ refinement: >-
 precision: >-
   The standard deviations that refinement predicts, against the keypoint's scale. Below, they are normalised by the
   window's side N, which would make them constant if all windows had the same texture. N is 7 times the scale,
-  within bounds, so that the smallest scales share one window size.
+  within bounds, so that the smallest scales share one window size. The deviations include the variance factor,
+  which on real images is mostly misfit; the green line shows what image noise alone would give.
 cheirality: >-
   The paper's pipeline for H, with and without the test that rejects a sample whose plane would be seen from behind.
 traces: >-

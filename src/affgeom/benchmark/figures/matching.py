@@ -58,6 +58,8 @@ def precision(matches: pd.DataFrame, **_: Any) -> tuple[Figure, pd.DataFrame]:
     grouped = rows.groupby("scale_near")
     summary = grouped[["window", *labels, "variance_factor"]].median().add_prefix("median_")
     summary.insert(0, "matches", grouped.size())
+    ideal = rows[list(labels)].div(np.sqrt(rows["variance_factor"]), axis=0)
+    summary = summary.join(ideal.groupby(rows["scale_near"]).median().add_prefix("unscaled_"))
     trend = summary[summary["matches"] >= 5]
     shown = rows.sample(min(len(rows), 6000), random_state=0)
     figure, grid = style.panels(2, 2, sharex=True)
@@ -66,9 +68,10 @@ def precision(matches: pd.DataFrame, **_: Any) -> tuple[Figure, pd.DataFrame]:
     ):
         axes.scatter(shown["scale"], shown[column], 3, style.COLOURS[5], alpha=0.3, lw=0, rasterized=True)
         axes.plot(trend.index, trend[f"median_{column}"], "o-", color=style.COLOURS[0], markersize=3)
+        axes.plot(trend.index, trend[f"unscaled_{column}"], "s-", color=_RATIO, markersize=3)
         level = claimed or rows[column].mean()
         axes.axhline(level, color=_AFTER if claimed else "k", linestyle=":" if claimed else "--", lw=1.2)
-        low, high = style.span(rows[column], 0.001)
+        low, high = style.span([*rows[column].quantile([0.001, 0.999]), *trend[f"unscaled_{column}"]])
         axes.set(
             ylabel=label, xlim=style.span(rows["scale"]), ylim=(min(low, level / 2), max(high, level * 2))
         )
@@ -81,8 +84,10 @@ def precision(matches: pd.DataFrame, **_: Any) -> tuple[Figure, pd.DataFrame]:
         [
             ("a match", {"color": style.COLOURS[5], "marker": ".", "ls": ""}),
             ("median", {"color": style.COLOURS[0]}),
+            ("without the variance factor", {"color": _RATIO}),
             ("the paper's bound", {"color": _AFTER, "ls": ":"}),
             ("mean", {"color": "k", "ls": "--"}),
         ],
+        columns=3,
     )
     return figure, summary.reset_index()
