@@ -56,16 +56,23 @@ def _refinement() -> Iterator[Claim]:
             f"improvement {column}", "factor", c.improvement(column), above=1,
         )
     for part, limit, wording, power in (("affinity", 0.01, "1 %", 2), ("shift", 0.1, "0.1 px", 1)):
+        share = c.precise_share(f"sigma_{part}", limit)
+        measure = f"share of refined matches from scale {c.SMALL_SCALE:g} px up"
+        yield Claim(
+            f"{part}-is-ideally-precise", "supplement", "precision",
+            f"From image noise alone, the {part}'s standard deviation is below {wording}",
+            measure, "percent", c.ideal(share), above=90,
+        )
         yield Claim(
             f"{part}-is-precise", "3.2", "precision",
-            f"The {part}'s standard deviation is below {wording}, but for very small scales",
-            f"share of refined matches from scale {c.SMALL_SCALE:g} px up", "percent",
-            c.precise_share(f"sigma_{part}", limit), above=90,
+            f"With the variance factor, the {part}'s standard deviation is below {wording}",
+            measure, "percent", share, above=90,
         )
         yield Claim(
             f"{part}-follows-window", "3.2", "precision",
             f"The {part}'s standard deviation falls with the window's side to the power {power}",
-            "fitted power", "", c.window_exponent(f"sigma_{part}"), power - 0.5, power + 0.5,
+            "fitted power, from image noise alone", "",
+            c.ideal(c.window_exponent(f"sigma_{part}")), power - 0.5, power + 0.5,
         )
     yield Claim(
         "normalised-ratio", "supplement", "precision",

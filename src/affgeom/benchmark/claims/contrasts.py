@@ -73,6 +73,18 @@ def improvement(column: str) -> Contrast:
     )
 
 
+def ideal(contrast: Contrast) -> Contrast:
+    """The contrast on the deviations that image noise alone gives, which the supplement derives and plots."""
+
+    def unscaled(table: pd.DataFrame) -> pd.DataFrame:
+        root = np.sqrt(table["variance_factor"])
+        return contrast(
+            table.assign(**{name: table[name] / root for name in ("sigma_affinity", "sigma_shift")})
+        )
+
+    return unscaled
+
+
 def precise_share(column: str, limit: float) -> Contrast:
     def contrast(table: pd.DataFrame) -> pd.DataFrame:
         rows = table[table[column].notna() & (table["scale"] >= SMALL_SCALE)]
