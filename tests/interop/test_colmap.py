@@ -114,6 +114,13 @@ def test_imported_keypoints_with_placeholders_for_shape(tmp_path, placeholder):
     assert_inliers(verified(write_database(tmp_path / "db", camera(), keypoints, {(0, 1): indices})), scene)
 
 
+def test_useless_shapes_do_not_lose_a_weak_pair(tmp_path):
+    scene = make_scene(7, 26, inlier_ratio=0.8, noise=0.3, affine_noise=1.5)
+    geometry = verified(pair_database(tmp_path, scene.matches, camera(known=False)))
+    assert geometry.config == Label.UNCALIBRATED
+    assert_inliers(geometry, scene)
+
+
 def test_a_wrong_focal_length_costs_no_inliers(tmp_path):
     scene = make_scene(4, inlier_ratio=0.6, noise=0.3, baseline=0.6)
     path = pair_database(tmp_path, scene.matches, camera())

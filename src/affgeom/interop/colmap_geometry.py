@@ -69,6 +69,15 @@ def _labelled(pair: ImagePair, inliers: np.ndarray, config: Any, **entries: Any)
     return geometry
 
 
+def _fundamental(matches: Matches, options: dict[str, Any]) -> Result:
+    """Across a wide baseline shapes can be far off, so a pair is not given up on their word alone."""
+    result = estimate_fundamental(matches, **options)
+    if result.success or matches.affinities is None:
+        return result
+    from_points = estimate_fundamental(matches.points1, matches.points2, **options)
+    return from_points if from_points.inliers.sum() > result.inliers.sum() else result
+
+
 def _calibrated(pair: ImagePair, fundamental: Result, options: dict[str, Any]) -> Result | None:
     """The essential matrix, if both focal lengths are known and good enough to keep the inliers of F."""
     if not (pair.camera1.has_prior_focal_length and pair.camera2.has_prior_focal_length):
@@ -83,7 +92,8 @@ def _plane_of(pair: ImagePair, result: Result, options: dict[str, Any]) -> np.nd
     """The homography that holds most of the inliers, if there is one."""
     share = _RULES.max_H_inlier_ratio
     # Such a homography cannot hide for long: four of five points lie on it.
-    plane = estimate_homography(pair.matches[result.inliers], **options, max_iterations=30)
+    inliers = pair.matches[result.inliers]
+    plane = estimate_homography(inliers.points1, inliers.points2, **options, max_iterations=30)
     return plane.matrix if plane.success and plane.inliers.mean() > share else None
 
 
@@ -95,7 +105,7 @@ def verify_pair(pair: ImagePair, threshold: float, seed: int) -> pycolmap.TwoVie
         return _verify_spherical(pair, threshold, seed)
     pair = undistort(pair)
     options: dict[str, Any] = {"threshold": threshold, "seed": seed}
-    fundamental = estimate_fundamental(pair.matches, **options)
+    fundamental = _fundamental(pair.matches, options)
     if fundamental.status in (Status.PLANAR_SCENE, Status.PURE_ROTATION):
         return _labelled(
             pair, fundamental.inliers, Configuration.PLANAR_OR_PANORAMIC, H=fundamental.homography
