@@ -4,6 +4,7 @@ import csv
 import math
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from affgeom.benchmark import batches, figures
+from affgeom.benchmark.clock import clocked
 from affgeom.benchmark.datasets import Pair, View, save_pairs
 from affgeom.benchmark.experiments import run_experiment
 from affgeom.benchmark.experiments.refinement import AFFINITY_NOISE, POINT_NOISE, inconsistencies
@@ -120,6 +122,16 @@ def test_a_pair_without_matches_stays_in_the_table_and_the_figure(tmp_path):
     assert [line.get_ydata()[-1] for line in figure.axes[0].lines] == [0.5, 0.5]
     figures.save(figure, summary, **{kind: tmp_path / f"figure.{kind}" for kind in ("pdf", "png", "csv")})
     assert figure.axes[0].get_title() == "$a^{b$: sift"
+
+
+def test_a_call_that_compiled_is_timed_again():
+    doubled, calls = numba.njit(lambda x: 2 * x), []
+
+    def call():
+        calls.append(doubled(1))
+        return len(calls)
+
+    assert [clocked(call)[0] for _ in range(2)] == [2, 3]
 
 
 def test_a_cdf_counts_what_lies_outside_its_limits():

@@ -4,8 +4,9 @@ import atexit
 import contextlib
 import fcntl
 import os
-import resource
+import re
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,13 @@ from affgeom.benchmark.batches import Batch
 
 
 def _log_costs() -> None:
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    print(f"{usage.ru_utime + usage.ru_stime:.1f} CPU seconds, {megabytes:.0f} MB at the peak")
+    status = Path("/proc/self/status")  # getrusage would count Snakemake's memory from before the fork
+    peaks = re.findall(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else []
+    print(
+        f"{time.process_time():.1f} CPU seconds",
+        *(f"{int(kb) // 1000} MB at the peak" for kb in peaks),
+        sep=", ",
+    )
 
 
 def start(job: Any, threads: int | None = None) -> None:

@@ -19,6 +19,7 @@ import cv2
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from affgeom.benchmark.clock import clocked
 from affgeom.benchmark.synthetic import IMAGE_SIZE, make_scene
 from affgeom.matches import Matches
 
@@ -162,12 +163,14 @@ def installed() -> list[str]:
 def call(method: Method, task: Task, threshold: float | None) -> Outcome:
     """Run a method in this process, with no guard against crashes."""
     library = importlib.import_module(method.module)
-    start = time.process_time()
-    try:
-        matrix = method.call(library, task, threshold, **method.settings)
-    except (ValueError, RuntimeError, cv2.error):
-        matrix = None
-    seconds = time.process_time() - start
+
+    def attempt() -> Any:
+        try:
+            return method.call(library, task, threshold, **method.settings)
+        except (ValueError, RuntimeError, cv2.error):
+            return None
+
+    matrix, seconds = clocked(attempt)
     if np.shape(matrix) == (3, 3) and np.isfinite(matrix).all() and np.any(matrix):
         return Outcome(np.array(matrix), seconds, "success")
     return Outcome(None, seconds, "no_model")

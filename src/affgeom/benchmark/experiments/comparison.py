@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from affgeom.benchmark.batches import Batch
+from affgeom.benchmark.clock import clocked
 from affgeom.benchmark.datasets import Pair
 from affgeom.benchmark.experiments import names_of
-from affgeom.benchmark.experiments.trials import SOLVERS, clocked, errors, estimate, for_solver, poses
+from affgeom.benchmark.experiments.trials import SOLVERS, errors, estimate, for_solver, poses
 from affgeom.benchmark.provenance import processor
 from affgeom.benchmark.warmup import sample_images, sample_scene
 from affgeom.features import detect_features, match_features

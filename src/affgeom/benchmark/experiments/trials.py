@@ -1,31 +1,17 @@
 """One estimate on one pair, measured against the truth."""
 
-import gc
 import math
-import time
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 import affgeom
 from affgeom.benchmark import metrics
+from affgeom.benchmark.clock import clocked
 from affgeom.benchmark.datasets import Pair
 from affgeom.matches import Matches
 
-Value = TypeVar("Value")
-
 SOLVERS = ("affine", "points")
-
-
-def clocked(function: Callable[..., Value], *args: Any, **kwargs: Any) -> tuple[Value, float]:
-    """A call's value and its CPU time, which does not run on while another process has the core."""
-    gc.disable()
-    try:
-        start = time.process_time()
-        return function(*args, **kwargs), time.process_time() - start
-    finally:
-        gc.enable()
 
 
 def _shares_one_camera(K1: np.ndarray, K2: np.ndarray) -> bool:
