@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import math
@@ -14,6 +15,7 @@ import numba
 from numba.core import cgutils, types
 from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
@@ -62,6 +64,12 @@ class _Cache(FunctionCache):
         super().__init__(function)
         self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would first load all that it needs for compiling, which takes longer than all our loading.
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return super()._index_key(sig, codegen), bool(numba.config.BOUNDSCHECK)
 
@@ -70,6 +78,16 @@ class _Kernel(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # numba would otherwise compile a callee anew for each constant that it is passed.
         return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)
+
+    def compile(self, sig: Any) -> Any:
+        # Compiling makes millions of objects, and looking for cycles among them adds a tenth to its time.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(sig)
+        finally:
+            if collecting:
+                gc.enable()
 
     def add_overload(self, cres: Any) -> None:
         if self._cache_misses:

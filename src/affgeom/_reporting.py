@@ -1,23 +1,24 @@
 """From the loop's outcome to a `Result` in the caller's pixels and order."""
 
 import functools
-import math
 
 import numpy as np
 
 from affgeom._jit import kernel
 from affgeom.matches import Matches
-from affgeom.ransac.data import in_solver_coordinates
+from affgeom.ransac.data import Data
+from affgeom.ransac.frames import calibrated_rays, focal_frames, to_scored, to_solved
 from affgeom.ransac.outcome import Outcome
-from affgeom.ransac.preparation import Normalized
-from affgeom.ransac.scoring import Loss
+from affgeom.ransac.preparation import Normalized, to_pixels
+from affgeom.ransac.scoring import Loss, inlier_rows
 from affgeom.result import Result
+from affgeom.solvers.linalg import copy
 from affgeom.solvers.manifolds import focal_length
-from affgeom.solvers.pose import cross_product_matrix, pose_from_essential
-from affgeom.solvers.problems import ESSENTIAL_FOCAL, HOMOGRAPHY
+from affgeom.solvers.pose import pose_from_essential
+from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY
+from affgeom.solvers.projections import nearest_essential
 from affgeom.uncertainty.final import model_covariance
 
-_POSE_VOTERS = 200
 _MARGIN = 1 - 1e-5  # so that inliers are within the threshold however a caller rounds
 
 
@@ -48,10 +49,9 @@ def _inliers(problem: int, matrix: np.ndarray, matches: Matches, threshold: floa
 
 
 def _in_pixels(problem: int, normalized: Normalized, model: np.ndarray) -> np.ndarray:
-    """At unit norm, but H with a last entry of one where it has one."""
-    matrix = normalized.to_pixels(problem, model)
-    norm = math.sqrt(np.vdot(matrix, matrix))
-    return matrix / (matrix[2, 2] if problem == HOMOGRAPHY and abs(matrix[2, 2]) > 1e-12 * norm else norm)
+    matrix = np.empty(9)
+    to_pixels(problem, model, normalized.centre, normalized.scale, matrix)
+    return matrix.reshape(3, 3)
 
 
 def _covariance(
@@ -66,16 +66,16 @@ def _covariance(
     )
 
 
-def _pose(
-    E: np.ndarray, matches: Matches, inliers: np.ndarray, cameras: tuple[np.ndarray, ...]
-) -> tuple[np.ndarray, np.ndarray]:
-    voters = np.flatnonzero(inliers)
-    voters = voters[:: 1 + len(voters) // _POSE_VOTERS]
-    rays = [
-        points[voters] @ inverse[:, :2].T + inverse[:, 2]
-        for inverse, points in zip(np.linalg.inv(cameras), (matches.points1, matches.points2), strict=True)
-    ]
-    return pose_from_essential(E.reshape(3, 3), *rays)[:2]
+@kernel(allocates=True)
+def _decompose(data: Data, frames: np.ndarray, model: np.ndarray, threshold: float, pose: np.ndarray) -> None:
+    """Write the rows E, R and t of `pose`, and make `model` exactly that E."""
+    rays = calibrated_rays(data.points, frames, inlier_rows(data, model, threshold))
+    copy(model, pose[0])
+    to_solved(ESSENTIAL, frames, pose[0])
+    nearest_essential(pose[0])
+    pose_from_essential(pose[0], rays, pose[1], pose[2])
+    copy(pose[0], model)
+    to_scored(ESSENTIAL, frames, model)
 
 
 def report(
@@ -98,19 +98,18 @@ def report(
         )
         return result(inliers=inliers, R=outcome.rotation)
 
-    matrix = model = _in_pixels(problem, normalized, outcome.model)
-    inliers = _inliers(problem, model, matches, threshold)
-    R = t = focal = None
+    scored, frames = outcome.model.copy(), normalized.data.frames
+    E = R = t = focal = None
+    if problem == ESSENTIAL_FOCAL:
+        zoom = focal_length(problem, scored)
+        frames, focal = focal_frames(zoom), zoom * scale
+        cameras = tuple(K * [focal, focal, 1] for K in cameras)
     if cameras:
-        E = in_solver_coordinates(normalized.data, outcome.model)
-        if problem == ESSENTIAL_FOCAL:
-            zoom = focal_length(problem, E)
-            E, focal = E * np.outer([zoom, zoom, 1], [zoom, zoom, 1]).ravel(), zoom * scale
-            cameras = tuple(K * [focal, focal, 1] for K in cameras)
-        R, t = _pose(E, matches, inliers, cameras)
-        matrix = cross_product_matrix(t) @ R
-        model = np.linalg.inv(cameras[1]).T @ matrix @ np.linalg.inv(cameras[0])
-        inliers = _inliers(problem, model, matches, threshold)
+        pose = np.zeros((3, 9))
+        _decompose(normalized.data, frames, scored, outcome.threshold, pose)
+        E, R, t = pose[0].reshape(3, 3), pose[1].reshape(3, 3), pose[2, :3]
+    model = _in_pixels(problem, normalized, scored)
+    matrix, inliers = model if E is None else E, _inliers(problem, model, matches, threshold)
     loss = Loss(outcome.loss.cutoff * scale, outcome.loss.peak)
     covariance = functools.partial(_covariance, problem, model, matrix, matches, loss, *cameras)
     return result(

@@ -13,7 +13,6 @@ from affgeom._reporting import report
 from affgeom.matches import Matches
 from affgeom.options import Keywords, is_integer, resolve_options
 from affgeom.ransac.adaptive import estimate_adaptively
-from affgeom.ransac.data import NO_AFFINITIES
 from affgeom.ransac.pipeline import estimate_with_fixed_threshold
 from affgeom.ransac.preparation import normalize_matches
 from affgeom.ransac.randomness import random_state
@@ -46,14 +45,7 @@ def _estimate(
     status = Status.TOO_FEW_MATCHES
     if len(matches) >= needed:
         state = random_state(int(seed))
-        # Whole points are copied far quicker than rows of two numbers.
-        coordinates = np.hstack([points.view(complex) for points in (matches.points1, matches.points2)]).view(
-            float
-        )
-        affinities = NO_AFFINITIES if matches.affinities is None else matches.affinities.reshape(-1, 4)
-        normalized = normalize_matches(
-            problem, coordinates, affinities, matches.scores, cameras, adaptive, state
-        )
+        normalized = normalize_matches(problem, matches, cameras, adaptive, state)
         if len(normalized.rows) >= needed:
             run = estimate_adaptively if adaptive else estimate_with_fixed_threshold
             return report(

@@ -83,4 +83,8 @@ class Matches:
     @classmethod
     def load(cls, path: PathLike) -> "Matches":
         """Read a file that `save` wrote."""
-        return cls(**load_arrays(path, "matches"))
+        arrays = load_arrays(path, "matches")
+        try:
+            return cls(**arrays)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{path} is damaged: {error}") from None

@@ -11,7 +11,8 @@ from affgeom._inputs import as_matches, as_principal_points
 from affgeom._jit import kernel, stack_zeros
 from affgeom.matches import Matches
 from affgeom.options import resolve_options
-from affgeom.ransac.data import NO_AFFINITIES, Data, gather_sample, to_scored
+from affgeom.ransac.data import Data
+from affgeom.ransac.frames import gather_sample, to_scored
 from affgeom.ransac.pipeline import solver_variances
 from affgeom.ransac.preparation import normalize_matches
 from affgeom.ransac.randomness import draw_distinct, random_state
@@ -97,9 +98,7 @@ def survey_models(
     found, count = np.empty((samples * MAX_MODELS, 2)), 0
     if len(matches) >= sample_size(code, affine):
         state = random_state(seed)
-        coordinates = np.hstack([matches.points1, matches.points2])
-        affinities = NO_AFFINITIES if matches.affinities is None else matches.affinities.reshape(-1, 4)
-        normalized = normalize_matches(code, coordinates, affinities, matches.scores, cameras, False, state)
+        normalized = normalize_matches(code, matches, cameras, False, state)
         pools = (
             np.geomspace(min(_SMALLEST_POOL, len(matches)), len(matches), samples).round().astype(np.int64)
         )

@@ -4,13 +4,19 @@ import numpy as np
 
 from affgeom.matches import Matches
 from affgeom.options import Options
-from affgeom.ransac.ambiguity import fixes_focal_length, settle_depth_reversal, with_focal_length
+from affgeom.ransac.ambiguity import (
+    fixes_focal_length,
+    is_narrow_view,
+    settle_depth_reversal,
+    with_focal_length,
+)
 from affgeom.ransac.challenge import challenge, dominant_plane
 from affgeom.ransac.collinearity import rests_on_a_line
-from affgeom.ransac.final_fit import final_fit, fitting_loss, level_weights
-from affgeom.ransac.flat_scenes import explaining_rotation, has_parallax, visible_essential
+from affgeom.ransac.final_fit import final_fit, loss_for_noise
+from affgeom.ransac.flat_scenes import explaining_rotation, hides_relief, visible_essential
 from affgeom.ransac.noise import Noise, NoiseBounds
 from affgeom.ransac.outcome import Outcome
+from affgeom.ransac.parallax import has_parallax
 from affgeom.ransac.pipeline import make_workbench, run_loop
 from affgeom.ransac.preparation import Normalized, weigh_by_neighbours
 from affgeom.ransac.scoring import Loss
@@ -20,8 +26,7 @@ from affgeom.result import Status
 from affgeom.solvers.manifolds import ORDINARY_FOCAL_LENGTH
 from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY, SAMPLE_POINTS
 
-_SEARCH_CUTOFFS = (15.0, 4.0, 4.0, 4.0)  # for each problem, in units of the usual noise
-_SEARCH_PEAK = 10.0
+_HOMOGRAPHY_SEARCH, _EPIPOLAR_SEARCH = Loss(15.0, 20.0), Loss(4.0, 10.0)  # in units of the usual noise
 _QUICK_ITERATIONS = 200
 
 
@@ -43,10 +48,11 @@ class _Run:
         self.iterations = 0
 
     def search_loss(self, problem: int) -> Loss:
-        cutoff = _SEARCH_CUTOFFS[problem] * self.bench.bounds.usual
+        cutoff, peak = _HOMOGRAPHY_SEARCH if problem == HOMOGRAPHY else _EPIPOLAR_SEARCH
+        cutoff *= self.bench.bounds.usual
         if self.threshold:
             cutoff = min(max(cutoff, self.threshold), 4 * self.threshold)
-        return Loss(cutoff, _SEARCH_PEAK)
+        return Loss(cutoff, peak)
 
     def loop(self, bench: Workbench, max_iterations: int) -> tuple[np.ndarray | None, int, bool]:
         loss = self.search_loss(bench.data.problem)
@@ -71,26 +77,25 @@ class _Run:
         """Measure the noise and make the final fit; again, if the search's loss was too narrow for it."""
         widest = self.search_loss(bench.data.problem).cutoff
         for _ in range(3):
-            noise = bench.noise(model, guess)
-            loss = fitting_loss(bench.data.problem, noise)
-            levelled = level_weights(bench, bench.inliers(model, noise.threshold))
-            model = final_fit(levelled, self.options.final_fit, model, loss)
+            levelled, noise, loss = loss_for_noise(bench.data, model, bench.bounds, guess)
+            model = final_fit(bench.with_data(levelled), self.options.final_fit, model, loss)
             if noise.median < widest / 4:
                 break
             guess, widest = noise.median, loss.cutoff
         return model, noise, loss
 
-    def flat_scene(self, plane: np.ndarray) -> Outcome | None:
-        """The verdict on matches that one homography explains, if it does."""
+    def flat_scene(self, plane: np.ndarray, epipolar: Noise | None = None) -> Outcome | None:
+        """The verdict on matches that one homography explains, if it does so as well as `epipolar`."""
         bench, flat = self.bench, self.bench.as_problem(HOMOGRAPHY)
         plane, noise, _ = self.finish(flat, plane, 2 * bench.bounds.usual)
         threshold, calibrated = self.threshold or noise.threshold, bench.data.problem == ESSENTIAL
-        if lacks_support(flat, plane, threshold):
+        if lacks_support(flat, plane, threshold) or (epipolar and hides_relief(plane, noise, epipolar)):
             return None
         R = explaining_rotation(bench, plane, noise.threshold)
         if R is not None:
             return Outcome(Status.PURE_ROTATION, threshold, plane=plane, rotation=R if calibrated else None)
-        model = visible_essential(bench, plane, noise.threshold) if calibrated else None
+        has_pose = calibrated and not is_narrow_view(bench)
+        model = visible_essential(bench, plane, noise.threshold) if has_pose else None
         return Outcome(Status.PLANAR_SCENE, threshold, model, Loss(threshold, 0.0), plane)
 
     def explain_failure(self) -> Outcome:
@@ -111,30 +116,30 @@ class _Run:
         return Outcome(Status.TOO_FEW_MATCHES if too_few else Status.NO_MODEL)
 
     def conclude(self, model: np.ndarray) -> Outcome:
-        bench, problem, plane = self.bench, self.bench.data.problem, None
-        guess = 2 * bench.bounds.usual
+        bench, problem, plane = self.bench, self.bench.data.problem, np.zeros(9)
+        guess, has_plane, (_, chosen, state) = 2 * bench.bounds.usual, False, bench.space
         if problem != HOMOGRAPHY:
             noise = bench.noise(model, bench.bounds.usual / 2)
-            plane, guess = dominant_plane(bench, model, noise), noise.median
+            guess, has_plane = noise.median, dominant_plane(bench.data, model, noise, chosen, state, plane)
             if self.options.local_optimization == "irls":
-                model = challenge(bench, model, plane, noise)
+                challenge(bench.data, model, plane * has_plane, noise.median, chosen, state)
         model, noise, loss = self.finish(bench, model, guess)
         threshold = self.threshold or noise.threshold
 
         if fault := lacks_support(bench, model, threshold):
             return Outcome(fault) if fault == Status.DEGENERATE else self.explain_failure()
-        if plane is not None and not has_parallax(bench, model, plane, noise.threshold, free=2):
-            flat = self.flat_scene(plane)
+        if has_plane and not has_parallax(bench.data, model, plane, noise.threshold, free=2):
+            flat = self.flat_scene(plane, noise)
             # With known cameras, a plane fixes the epipole up to a choice of two; a rotation does not.
             if flat and not (
                 problem == ESSENTIAL
                 and flat.status == Status.PLANAR_SCENE
-                and has_parallax(bench, model, plane, noise.threshold, free=0)
+                and has_parallax(bench.data, model, plane, noise.threshold, free=0)
             ):
                 return flat
         if problem == ESSENTIAL_FOCAL and not fixes_focal_length(bench, model, loss, noise):
             return Outcome(Status.FOCAL_UNRECOVERABLE)
-        settled = settle_depth_reversal(bench, model, loss, noise) if problem == ESSENTIAL else model
+        settled = settle_depth_reversal(bench, model, loss, noise) if is_narrow_view(bench) else model
         return (
             Outcome(Status.DEGENERATE)
             if settled is None

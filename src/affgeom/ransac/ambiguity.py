@@ -1,16 +1,25 @@
 """Different cameras that fit the matches alike: another focal length, or the relief turned inside out."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from affgeom.ransac.data import LEFT, RIGHT, in_solver_coordinates, to_scored
+from affgeom.ransac.frames import (
+    LEFT,
+    LEFT_INVERSE,
+    RIGHT,
+    RIGHT_INVERSE,
+    focal_frames,
+    in_solver_coordinates,
+    to_scored,
+)
 from affgeom.ransac.noise import Noise
-from affgeom.ransac.preparation import calibration_frames
 from affgeom.ransac.scoring import Loss
 from affgeom.ransac.workbench import Workbench
 from affgeom.solvers.manifolds import focal_length
 from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL
+from affgeom.uncertainty.final import model_covariance
 
 _FOCAL_CHANGE = 1.3
 _NARROW_VIEW = 0.1  # the matches' spread, in radians
@@ -24,14 +33,14 @@ def _clear_margin(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise)
     """
     inliers = max(len(bench.inliers(model, noise.threshold)), 1)
     by_noise = 16 * (noise.median / 0.6745) ** 2 * (1 + loss.peak) / loss.cutoff**2
-    by_luck = min(3, len(bench.data.points) - inliers)
+    outliers = len(bench.data.points) - inliers
+    by_luck = min(outliers, 4 + 2.5 * math.sqrt(noise.threshold * outliers))
     return bench.score(model, loss) / inliers * max(by_noise, by_luck, 0.01 * inliers)
 
 
 def with_focal_length(bench: Workbench, focal: float) -> Workbench:
     """The problem of E+f as one of E, with the focal length held."""
-    K = np.diag([focal, focal, 1.0])
-    return bench.as_problem(ESSENTIAL, calibration_frames(np.zeros(4), 1.0, K, K))
+    return bench.as_problem(ESSENTIAL, focal_frames(focal))
 
 
 def fixes_focal_length(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise) -> bool:
@@ -48,6 +57,23 @@ def fixes_focal_length(bench: Workbench, model: np.ndarray, loss: Loss, noise: N
     return True
 
 
+def is_narrow_view(bench: Workbench) -> bool:
+    data = bench.data
+    return data.problem == ESSENTIAL and max(data.frames[LEFT, 0], data.frames[RIGHT, 0]) < _NARROW_VIEW
+
+
+def _without_wild_parallax(bench: Workbench, rows: np.ndarray) -> np.ndarray:
+    """An outlier that happens to lie on its epipolar line would outweigh all of a shallow relief."""
+    for _ in range(2):
+        points = bench.data.points[rows]
+        first = np.column_stack([points[:, :2], np.ones(len(rows))])
+        parallax = np.hypot(
+            *(first @ np.linalg.lstsq(first, points[:, 2:4], rcond=None)[0] - points[:, 2:4]).T
+        )
+        rows = rows[parallax <= 5 * np.median(parallax)]
+    return rows
+
+
 def _orbits(bench: Workbench, essential: np.ndarray) -> Iterator[np.ndarray]:
     """Cameras that circle the scene either way, with the same epipolar directions at the centre."""
     E = essential.reshape(3, 3).copy()
@@ -61,13 +87,13 @@ def _orbits(bench: Workbench, essential: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def settle_depth_reversal(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise) -> np.ndarray | None:
-    """The best of E and its twins, or None if two of them fit alike.
+    """The best of E and its twins, or None if two fit alike or the best is vague.
 
     Through a long lens, a relief turning one way looks much like its hollow cast turning the other way.
     """
     data = bench.data
-    if max(data.frames[LEFT, 0], data.frames[RIGHT, 0]) > _NARROW_VIEW:
-        return model
+    bench = bench.only(_without_wild_parallax(bench, bench.inliers(model, noise.threshold)))
+    model = bench.fit(model, loss, steps=30)
     twins = [
         bench.fit(orbit, loss, steps=30, widening=100)
         for orbit in _orbits(bench, in_solver_coordinates(data, model))
@@ -78,4 +104,10 @@ def settle_depth_reversal(bench: Workbench, model: np.ndarray, loss: Loss, noise
         cosine = abs(in_solver_coordinates(data, other) @ in_solver_coordinates(data, best))
         if 2 - 2 * cosine > _SAME_POSE**2 and bench.score(other, loss) > alike:
             return None
-    return best
+    frames, points = data.frames.reshape(4, 3, 3), bench.data.points
+    cameras = frames[RIGHT_INVERSE], frames[LEFT_INVERSE].T
+    E = in_solver_coordinates(data, best)
+    covariance = model_covariance(
+        ESSENTIAL, E, points[:, :2], points[:, 2:4], loss.cutoff, *cameras, peak=loss.peak
+    )
+    return best if np.trace(covariance) < _SAME_POSE**2 else None

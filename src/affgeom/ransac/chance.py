@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
+from affgeom.ransac.data import SHARE, Data
 from affgeom.ransac.noise import EDGE_COUNT, EDGES, residual_counts
 from affgeom.solvers.problems import HOMOGRAPHY
 
@@ -42,10 +43,11 @@ def _uniform_chance(problem: int, residual: float) -> float:
 
 
 @kernel
-def model_beats_chance(
-    problem: int, model: np.ndarray, blocks: np.ndarray, total: float, cutoff: float, free: int
-) -> bool:
-    """At any residual up to `cutoff`. `total` is the sum of the matches' shares."""
+def model_beats_chance(data: Data, model: np.ndarray, cutoff: float, free: int) -> bool:
+    """At any residual up to `cutoff`."""
+    problem, blocks, total = data.problem, data.blocks, 0.0
+    for i in range(len(data.points)):
+        total += data.points[i, SHARE]
     below, mispaired, chances = stack_zeros(EDGE_COUNT), stack_zeros(EDGE_COUNT), stack_zeros(EDGE_COUNT)
     residual_counts(problem, model, blocks, False, below)
     residual_counts(problem, model, blocks, True, mispaired)

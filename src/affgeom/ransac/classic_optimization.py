@@ -9,7 +9,7 @@ from affgeom.ransac.graph_cut import Graph, label_inliers
 from affgeom.ransac.linear_fit import fit_linear
 from affgeom.ransac.randomness import random_below
 from affgeom.ransac.scoring import Loss, ranked_errors, score_model
-from affgeom.ransac.settings import GRAPH_CUT, LO, LO_PRIME
+from affgeom.ransac.settings import GRAPH_CUT, LO, LO_PRIME, NO_OPTIMIZATION
 from affgeom.solvers.linalg import copy
 from affgeom.solvers.problems import sample_size
 
@@ -66,6 +66,8 @@ def optimize_classically(
     LO' (Lebeda et al., BMVC 2012): that iteration alone, on a bounded number of inliers.
     GC: fit samples of the inliers that a graph cut chooses, and cut again while that helps.
     """
+    if method == NO_OPTIMIZATION:
+        return
     problem, everything = data.problem, len(data.points)
     size = sample_size(problem, False)
     limit = _SUBSET_LIMIT * size

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
-from affgeom.ransac.data import BLOCK, WEIGHT, Data, to_scored, to_solved
+from affgeom.ransac.data import BLOCK, WEIGHT, Data
+from affgeom.ransac.frames import to_scored, to_solved
 from affgeom.ransac.scoring import Loss, block_errors
 from affgeom.solvers.linalg import cholesky, cholesky_solve, copy, dot
 from affgeom.solvers.manifolds import focal_length, retract, tangent_directions

@@ -1,50 +1,27 @@
 """Matches that one homography explains: a plane, or a camera that only turned."""
 
+import math
+
 import numpy as np
 
-from affgeom.ransac.chance import beats_chance
-from affgeom.ransac.data import LEFT, LEFT_INVERSE, RIGHT, RIGHT_INVERSE, SHARE
+from affgeom.ransac.frames import LEFT_INVERSE, RIGHT_INVERSE, calibrated_rays, in_solver_coordinates
+from affgeom.ransac.noise import Noise
+from affgeom.ransac.plane import essentials_through
 from affgeom.ransac.scoring import Loss
 from affgeom.ransac.workbench import Workbench
 from affgeom.solvers.manifolds import ORDINARY_FOCAL_LENGTH
-from affgeom.solvers.pose import (
-    calibration_of_rotation,
-    essentials_of_plane,
-    pose_from_essential,
-    rotation_between,
-)
+from affgeom.solvers.pose import pose_from_essential
 from affgeom.solvers.problems import ESSENTIAL, HOMOGRAPHY
-
-_FEW = 30
-_RADII = np.array([[1 / 8], [1 / 3], [1]])  # in thresholds, as are the parallaxes
-_LEAST_PARALLAX, _PARALLAX_BOUNDS = 2.0, (np.inf, 9, 27, 81, 243)
+from affgeom.solvers.rotation import calibration_of_rotation, rotation_between
 
 
-def has_parallax(bench: Workbench, model: np.ndarray, plane: np.ndarray, threshold: float, free: int) -> bool:
-    """Whether the matches off the plane point at the model's epipole more often than chance would have them.
-
-    The epipole could have been put through `free` of them. Wild matches would drown a shallow relief, so
-    the test is made up to each of several parallaxes.
-    """
-    residuals, parallax = bench.errors(model), bench.as_problem(HOMOGRAPHY).errors(plane)
-    # The threshold of a few matches is wide even if they are exact, and some then lie near a plane.
-    inliers = residuals < threshold**2
-    if 0 < np.count_nonzero(inliers) < _FEW and residuals[inliers].max() < 1e-6 * np.median(
-        parallax[inliers]
-    ):
-        return True
-    rows = ((parallax > (_LEAST_PARALLAX * threshold) ** 2) & (parallax < np.inf)).nonzero()[0]
-    parallax, shares = np.sqrt(parallax[rows], dtype=float) / threshold, bench.data.points[rows, SHARE]
-    found = shares * (residuals[rows] < (_RADII * threshold) ** 2)
-    # A random direction passes within a radius r from a parallax p with a chance of 0.9 r / p. Within an
-    # image's bounds, directions are not quite random.
-    expected = 1.2 * _RADII * (shares / parallax)
-    for bound in _PARALLAX_BOUNDS:
-        within = parallax < bound
-        total = float(shares @ within)
-        if total > 0 and beats_chance(expected @ within / total, found @ within, total, free):
-            return True
-    return False
+def hides_relief(plane: np.ndarray, on_plane: Noise, epipolar: Noise) -> bool:
+    """Whether the plane's residuals are over twice what the epipolar ones would be on a true plane."""
+    squared_zoom = abs(np.linalg.det(plane.reshape(3, 3)) / (abs(plane[8]) ** 3 + 1e-300))
+    # The medians of a distance in two dimensions and of one in one; the first has both images' noise.
+    expected = 1.177 / 0.6745 * math.sqrt(1 + squared_zoom) * epipolar.median
+    # A free epipole bends to a few matches, and their residuals come out too small.
+    return on_plane.median > 2 * expected * (1 + 30 / (1 + epipolar.support))
 
 
 def _rays(bench: Workbench, rows: np.ndarray, first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
@@ -76,25 +53,16 @@ def explaining_rotation(bench: Workbench, plane: np.ndarray, threshold: float) -
     return None
 
 
-def essentials_through(bench: Workbench, plane: np.ndarray) -> list[np.ndarray]:
-    """The two essential matrices, as scored models, that a plane allows."""
-    frames = bench.data.frames.reshape(4, 3, 3)
-    calibrated = frames[LEFT].T @ plane.reshape(3, 3) @ frames[RIGHT_INVERSE]
-    return [(frames[LEFT] @ E @ frames[RIGHT]).ravel() for E in essentials_of_plane(calibrated)]
-
-
 def visible_essential(bench: Workbench, plane: np.ndarray, threshold: float) -> np.ndarray | None:
     """Of a plane's two essential matrices, the one that alone has its inliers in front of both cameras."""
-    frames = bench.data.frames.reshape(4, 3, 3)
-    rows = bench.as_problem(HOMOGRAPHY).inliers(plane, threshold)
-    rays = _rays(bench, rows, frames[RIGHT], frames[LEFT].T)
-    models = essentials_through(bench, plane)
-    behind = [
-        1
-        - pose_from_essential(frames[LEFT_INVERSE] @ model.reshape(3, 3) @ frames[RIGHT_INVERSE], *rays)[2]
-        / len(rows)
+    data, models = bench.data, np.zeros((2, 9))
+    if essentials_through(data.frames, plane, models) < 2:
+        return None
+    rays = calibrated_rays(data.points, data.frames, bench.as_problem(HOMOGRAPHY).inliers(plane, threshold))
+    in_front = [
+        pose_from_essential(in_solver_coordinates(data, model), rays, np.zeros(9), np.zeros(3))
         for model in models
     ]
-    if len(models) == 2 and min(behind) < 0.01 and max(behind) > 0.05:
-        return models[int(np.argmin(behind))]
+    if max(in_front) > 0.99 * len(rays) and min(in_front) < 0.95 * len(rays):
+        return bench.nearest_model(models[np.argmax(in_front)])
     return None

@@ -19,7 +19,7 @@ class Graph(NamedTuple):
     neighbours: np.ndarray  # (N, slots) int32
     capacities: np.ndarray  # (N, slots)
     excess: np.ndarray  # (N,) capacity from the source, or if negative to the sink
-    search: np.ndarray  # (3, N) int32: the queue, the slot that leads back, the last search to visit
+    search: np.ndarray  # (3, N) uint32: the queue, the slot that leads back, the last search to visit
     source_side: np.ndarray  # (N,) bool
 
 
@@ -28,7 +28,7 @@ def empty_graph(nodes: int, slots: int = 2 * _WINDOW) -> Graph:
         np.full((nodes, slots), -1, np.int32),
         np.zeros((nodes, slots)),
         np.zeros(nodes),
-        np.zeros((3, nodes), np.int32),
+        np.zeros((3, nodes), np.uint32),
         np.zeros(nodes, bool),
     )
 

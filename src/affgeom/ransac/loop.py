@@ -7,7 +7,8 @@ import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
 from affgeom.ransac.classic_optimization import optimize_classically
-from affgeom.ransac.data import Data, gather_sample, to_scored
+from affgeom.ransac.data import Data
+from affgeom.ransac.frames import gather_sample, to_scored
 from affgeom.ransac.graph_cut import Graph
 from affgeom.ransac.preemption import REJECTION_LOG_ODDS, Uncertainty, prior_log_odds
 from affgeom.ransac.progress import CHANCE, DRAWS, HITS, TALLY_SIZE, is_confident, next_is_affine
@@ -16,7 +17,7 @@ from affgeom.ransac.reweighting import reweight
 from affgeom.ransac.sampling import all_inlier_chance, draw_sample
 from affgeom.ransac.scoring import Loss, ranked_errors, score_model
 from affgeom.ransac.screening import model_is_sound, sample_is_sound
-from affgeom.ransac.settings import GUIDED, NO_OPTIMIZATION, REWEIGHTED, Settings
+from affgeom.ransac.settings import GUIDED, REWEIGHTED, Settings
 from affgeom.ransac.sprt import INITIAL_BAD_SHARE, INITIAL_GOOD_SHARE, Test, design_test, verify
 from affgeom.solvers.dispatch import solve_minimal
 from affgeom.solvers.linalg import copy
@@ -35,16 +36,11 @@ class Workspace(NamedTuple):
     state: np.ndarray  # of the random numbers
 
 
-@kernel(inline=True)
-def _optimize(
-    data: Data, settings: Settings, loss: Loss, graph: Graph, space: Workspace, model: np.ndarray
-) -> None:
-    if settings.optimization == REWEIGHTED:
-        reweight(data, model, _WIDENING * loss.cutoff, loss, 4, _FITTED_MATCHES[data.problem], space.chosen)
-    elif settings.optimization != NO_OPTIMIZATION:
-        optimize_classically(
-            settings.optimization, data, graph, loss, model, space.errors, space.chosen, space.state
-        )
+class PaperSteps(NamedTuple):
+    """The inputs of the steps that the default leaves out. Given None instead, they are not even compiled."""
+
+    uncertainty: Uncertainty
+    graph: Graph
 
 
 @kernel
@@ -52,8 +48,7 @@ def search(
     data: Data,
     settings: Settings,
     loss: Loss,
-    uncertainty: Uncertainty,
-    graph: Graph,
+    paper: PaperSteps | None,
     space: Workspace,
     best: np.ndarray,
 ) -> tuple[int, bool]:
@@ -88,7 +83,9 @@ def search(
             model = models[solution]
             if settings.model_tests and not model_is_sound(problem, model, sample, size):
                 continue
-            log_odds = prior_log_odds(uncertainty, problem, affine, picks, sample, model)
+            log_odds = 0.0
+            if paper is not None:
+                log_odds = prior_log_odds(paper.uncertainty, problem, affine, picks, sample, model)
             to_scored(problem, data.frames, model)
             score, inliers, seen = verify(
                 data, model, loss, test, log_odds, random_below(state, len(data.blocks))
@@ -105,7 +102,12 @@ def search(
             if score > best_score:
                 copy(model, best)
             previous, best_score = best_score, max(score, best_score)
-            _optimize(data, settings, loss, graph, space, model)
+            if settings.optimization == REWEIGHTED:
+                reweight(data, model, loss, 4, _WIDENING, _FITTED_MATCHES[problem], space.chosen)
+            elif paper is not None:
+                optimize_classically(
+                    settings.optimization, data, paper.graph, loss, model, space.errors, space.chosen, state
+                )
             score, inliers = score_model(problem, model, data.blocks, loss)
             if score > best_score and model_is_sound(problem, model, sample, 0):
                 copy(model, best)

@@ -36,15 +36,22 @@ def _position(x: float, y: float) -> int:
 
 
 @kernel
+def places_by_key(keys: np.ndarray, starts: np.ndarray) -> None:
+    """Replace each key by its place in a stable sort. `starts` holds a zero for each possible key."""
+    for i in range(len(keys)):
+        starts[keys[i]] += 1
+    place = 0
+    for key in range(len(starts)):
+        starts[key], place = place, place + starts[key]
+    for i in range(len(keys)):
+        key = keys[i]
+        keys[i] = starts[key]
+        starts[key] += 1
+
+
+@kernel
 def curve_places(points: np.ndarray, column: int, places: np.ndarray) -> None:
     """Each match's place along the curve through image 1 (column 0) or image 2 (column 2)."""
-    starts = stack_zeros(4097, np.int32)
     for i in range(len(points)):
         places[i] = _position(points[i, column], points[i, column + 1])
-        starts[places[i] + 1] += 1
-    for cell in range(_CELLS):
-        starts[cell + 1] += starts[cell]
-    for i in range(len(points)):
-        cell = places[i]
-        places[i] = starts[cell]
-        starts[cell] += 1
+    places_by_key(places, stack_zeros(_CELLS, np.uint32))

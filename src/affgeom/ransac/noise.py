@@ -30,6 +30,7 @@ class Noise(NamedTuple):
 
     median: float
     decile: float
+    support: float  # the inliers beyond a minimal sample
 
     @property
     def threshold(self) -> float:
@@ -112,4 +113,4 @@ def measure_noise(
             break
     # A few matches cannot show that the noise is unusually small.
     bounded = min(max(median, bounds.least, bounds.usual * 0.8**inliers), bounds.most)
-    return Noise(bounded, max(decile * min(bounded / median, 1.0), 1.8 * bounded))
+    return Noise(bounded, max(decile * min(bounded / median, 1.0), 1.8 * bounded), inliers)

@@ -6,10 +6,10 @@ import numpy as np
 
 from affgeom.matches import Matches
 from affgeom.options import CHOICES, Options
-from affgeom.ransac.data import LEFT, RIGHT
 from affgeom.ransac.final_fit import final_fit
+from affgeom.ransac.frames import LEFT, RIGHT
 from affgeom.ransac.graph_cut import connect_neighbours, empty_graph
-from affgeom.ransac.loop import Workspace, search
+from affgeom.ransac.loop import PaperSteps, Workspace, search
 from affgeom.ransac.noise import NoiseBounds
 from affgeom.ransac.outcome import Outcome
 from affgeom.ransac.preemption import Uncertainty
@@ -30,7 +30,7 @@ _FEWEST_EPIPOLAR_ITERATIONS = 100  # by default, since the first good model may 
 
 
 @functools.lru_cache
-def _settings(problem: int, options: Options, max_iterations: int) -> Settings:
+def loop_settings(problem: int, options: Options, max_iterations: int) -> Settings:
     eager = options.preset == "default" and problem != HOMOGRAPHY
     return Settings(
         sampler=CHOICES["sampler"].index(options.sampler),
@@ -80,8 +80,10 @@ def run_loop(
     if options.local_optimization == "gc":
         graph = empty_graph(len(data.points))
         connect_neighbours(data.points, graph)
-    settings = _settings(data.problem, options, max_iterations)
-    iterations, confident = search(data, settings, loss, uncertainty, graph, bench.space, model)
+    settings = loop_settings(data.problem, options, max_iterations)
+    classic = uncertainty is not _NO_UNCERTAINTY or options.local_optimization not in ("none", "irls")
+    paper = PaperSteps(uncertainty, graph) if classic else None
+    iterations, confident = search(data, settings, loss, paper, bench.space, model)
     return model if np.count_nonzero(model) else None, iterations, confident
 
 

@@ -4,11 +4,13 @@ import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
 from affgeom.ransac.data import BLOCK, Data
+from affgeom.ransac.frames import LEFT, RIGHT_INVERSE, to_scored
 from affgeom.ransac.randomness import draw_distinct
 from affgeom.ransac.scoring import Loss, score_model
 from affgeom.solvers.homography_4pt import homography_4pt
-from affgeom.solvers.linalg import copy, cross_matrix, multiply, normalize
-from affgeom.solvers.problems import FUNDAMENTAL, HOMOGRAPHY
+from affgeom.solvers.linalg import copy, cross_matrix, multiply, normalize, sandwich, transpose
+from affgeom.solvers.pose import essentials_of_plane
+from affgeom.solvers.problems import ESSENTIAL, FUNDAMENTAL, HOMOGRAPHY
 
 _PREVIEW = 256 // BLOCK  # the blocks on which planes are compared
 
@@ -60,3 +62,15 @@ def find_epipole(
                 best = score
                 copy(candidate, model)
     return best
+
+
+@kernel
+def essentials_through(frames: np.ndarray, plane: np.ndarray, models: np.ndarray) -> int:
+    """Write the two essential matrices that a plane allows, as scored models; none if it is a rotation."""
+    calibrated = stack_zeros(9)
+    transpose(frames[LEFT], calibrated)
+    sandwich(calibrated, plane, frames[RIGHT_INVERSE], calibrated)
+    count = essentials_of_plane(calibrated, models)
+    for k in range(count):
+        to_scored(ESSENTIAL, frames, models[k])
+    return count

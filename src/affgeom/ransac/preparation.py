@@ -1,21 +1,23 @@
 """From pixels to the loop's `Data`, and from its models back to pixels."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from affgeom._jit import kernel
-from affgeom.ransac.data import COLUMNS, SHARE, WEIGHT, Data, lay_out
+from affgeom._jit import kernel, stack_zeros
+from affgeom.matches import Matches
+from affgeom.ransac.data import COLUMNS, NO_AFFINITIES, SHARE, WEIGHT, Data, arrange
+from affgeom.ransac.frames import set_frames
 from affgeom.ransac.normalization import find_normalization
 from affgeom.ransac.repeats import discount_repeats
-from affgeom.ransac.trust import neighbour_trust
+from affgeom.ransac.trust import weigh_and_rank
+from affgeom.solvers.linalg import normalize, sandwich
 from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY
 
-NO_FRAMES = np.zeros((4, 9))
+_NO_CAMERAS = np.zeros((2, 3, 3))
 
 
-@dataclass(frozen=True)
-class Normalized:
+class Normalized(NamedTuple):
     """The loop's data, and how they came from the caller's."""
 
     data: Data
@@ -24,81 +26,80 @@ class Normalized:
     scale: float  # pixels to a unit
     whole_pixels: bool  # the coordinates were rounded
 
-    def to_pixels(self, problem: int, model: np.ndarray) -> np.ndarray:
-        """A scored model as H or F in pixels."""
-        x1, y1, x2, y2 = self.centre.tolist()
-        s = self.scale
-        left = (
-            [[s, 0, x2], [0, s, y2], [0, 0, 1]]
-            if problem == HOMOGRAPHY
-            else [[1, 0, 0], [0, 1, 0], [-x2, -y2, s]]
-        )
-        return np.dot(left, model.reshape(3, 3)).dot([[1, 0, -x1], [0, 1, -y1], [0, 0, s]])
 
-
-@kernel
-def _normalize_points(coordinates: np.ndarray, centre: np.ndarray, scale: float, points: np.ndarray) -> bool:
-    """Returns whether all coordinates are whole numbers."""
-    for i in range(len(points)):
-        for column in range(4):
-            points[i, column] = (coordinates[i, column] - centre[column]) * (1 / scale)
-        points[i, WEIGHT] = points[i, SHARE] = 1.0
-    whole = 0
-    while whole < coordinates.size and coordinates[whole // 4, whole % 4] % 1 == 0:
-        whole += 1
-    return whole == coordinates.size
-
-
-def calibration_frames(centre: np.ndarray, scale: float, K1: np.ndarray, K2: np.ndarray) -> np.ndarray:
-    """`Data.frames` for two cameras."""
-    inner = np.array([K2, K1])
-    inner[:, :2, 2] -= centre.reshape(2, 2)[::-1]
-    inner[:, :2] /= scale
-    inner[0] = inner[0].T.copy()
-    return np.concatenate([np.linalg.inv(inner), inner]).reshape(4, 9)
-
-
-def _take(rows: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
-    return [array.take(rows, 0) if len(array) else array for array in arrays]
-
-
-def normalize_matches(
+@kernel(allocates=True)
+def _normalize(
     problem: int,
-    coordinates: np.ndarray,
+    points1: np.ndarray,
+    points2: np.ndarray,
     affinities: np.ndarray,
-    scores: np.ndarray | None,
-    cameras: tuple[np.ndarray, ...],
+    cameras: np.ndarray,
     discount: bool,
     state: np.ndarray,
 ) -> Normalized:
-    """`coordinates` and `affinities` are (N, 4). For E+f, `cameras` give the principal points."""
-    rows = np.arange(len(coordinates))
-    if scores is not None:
-        rows, coordinates, affinities = _take(
-            np.argsort(-scores, kind="stable"), rows, coordinates, affinities
-        )
-
-    centre, frames = np.zeros(4), NO_FRAMES
-    if problem == ESSENTIAL_FOCAL:
-        centre = np.concatenate([K[:2, 2] for K in cameras])
-    scale = find_normalization(coordinates, centre, problem == ESSENTIAL_FOCAL)
+    points, centre, frames = np.empty((len(points1), COLUMNS)), np.empty(4), np.empty((4, 9))
+    whole_pixels = True
+    for i in range(len(points)):
+        x1, y1, x2, y2 = points1[i, 0], points1[i, 1], points2[i, 0], points2[i, 1]
+        points[i, 0], points[i, 1], points[i, 2], points[i, 3] = x1, y1, x2, y2
+        whole_pixels = whole_pixels and x1 % 1 + y1 % 1 + x2 % 1 + y2 % 1 == 0
+    for axis in range(4):
+        centre[axis] = cameras[axis // 2, axis % 2, 2]
+    scale = find_normalization(points, centre, problem == ESSENTIAL_FOCAL)
     if problem == ESSENTIAL:
-        frames = calibration_frames(centre, scale, *cameras)
-    points = np.empty((len(coordinates), COLUMNS))
-    whole_pixels = _normalize_points(coordinates, centre, scale, points)
+        set_frames(cameras, centre, scale, frames)
 
+    rows, factor = np.empty(len(points), np.int64), 1 / scale
+    for i in range(len(points)):
+        for column in range(4):
+            points[i, column] = (points[i, column] - centre[column]) * factor
+        points[i, WEIGHT], points[i, SHARE], rows[i] = 1.0, 1.0, i
     if discount:
-        distinct = discount_repeats(points)
-        rows, points, affinities = _take(distinct, rows, points, affinities)
-    return Normalized(lay_out(problem, points, affinities, frames, state), rows, centre, scale, whole_pixels)
+        rows = rows[: discount_repeats(points, rows)]
+    return Normalized(
+        arrange(problem, points, affinities, rows, frames, state), rows, centre, scale, whole_pixels
+    )
+
+
+def normalize_matches(
+    problem: int, matches: Matches, cameras: tuple[np.ndarray, ...], discount: bool, state: np.ndarray
+) -> Normalized:
+    """Best first. For E+f, `cameras` give the principal points. `discount` applies to repeated points."""
+    arrays = [matches.points1, matches.points2]
+    arrays.append(NO_AFFINITIES if matches.affinities is None else matches.affinities.reshape(-1, 4))
+    order = None
+    if matches.scores is not None and (matches.scores[1:] > matches.scores[:-1]).any():
+        order = np.argsort(-matches.scores, kind="stable")
+        arrays = [array.take(order, 0) if len(array) else array for array in arrays]
+    normalized = _normalize(
+        problem,
+        arrays[0],
+        arrays[1],
+        arrays[2],
+        np.array(cameras) if cameras else _NO_CAMERAS,
+        discount,
+        state,
+    )
+    return normalized if order is None else normalized._replace(rows=order[normalized.rows])
 
 
 def weigh_by_neighbours(normalized: Normalized, state: np.ndarray) -> Normalized:
     """The matches weighted by their neighbours' trust, and ranked by it before their earlier order."""
-    data = normalized.data
-    points = data.points.copy()
-    points[:, WEIGHT], grades = neighbour_trust(points, data.affinities)
-    rows, points, affinities = _take(
-        np.argsort(grades, kind="stable"), normalized.rows, points, data.affinities
-    )
-    return replace(normalized, data=lay_out(data.problem, points, affinities, data.frames, state), rows=rows)
+    data, order = weigh_and_rank(normalized.data, state)
+    return Normalized(data, normalized.rows[order], *normalized[2:])
+
+
+@kernel
+def to_pixels(problem: int, model: np.ndarray, centre: np.ndarray, scale: float, matrix: np.ndarray) -> None:
+    """A scored model as H or F in pixels: at unit norm, but H with a last entry of one where it has one."""
+    left, right = stack_zeros(9), stack_zeros(9)
+    right[0], right[2], right[4], right[5], right[8] = 1.0, -centre[0], 1.0, -centre[1], scale
+    if problem == HOMOGRAPHY:
+        left[0], left[2], left[4], left[5], left[8] = scale, centre[2], scale, centre[3], 1.0
+    else:
+        left[0], left[4], left[6], left[7], left[8] = 1.0, 1.0, -centre[2], -centre[3], scale
+    sandwich(left, model, right, matrix)
+    normalize(matrix)
+    if problem == HOMOGRAPHY and abs(matrix[8]) > 1e-12:
+        for k in range(9):
+            matrix[k] /= matrix[8]

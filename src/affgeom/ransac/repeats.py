@@ -5,29 +5,39 @@ import numpy as np
 from affgeom._jit import kernel
 from affgeom.ransac.data import SHARE, WEIGHT
 
+_FREE = np.uint32(2**32 - 1)
+
 
 @kernel
 def _first_with_point(points: np.ndarray, column: int, table: np.ndarray, firsts: np.ndarray) -> None:
     """For each match, the first that has the same point in one image. `table` is twice as long or more."""
-    bits, mask = points.view(np.uint64), len(table) - 1
-    for slot in range(len(table)):
-        table[slot] = -1
+    bits, mask = points.view(np.uint64), np.uint64(len(table) - 1)
+    for k in range(len(table)):
+        table[k] = _FREE
     for i in range(len(points)):
         mixed = bits[i, column] * np.uint64(0x9E3779B97F4A7C15)
         mixed = (mixed ^ (mixed >> np.uint64(32)) ^ bits[i, column + 1]) * np.uint64(0xBF58476D1CE4E5B9)
-        slot = int(np.int64(mixed >> np.uint64(40))) & mask
-        while table[slot] >= 0 and (
+        slot = (mixed >> np.uint64(40)) & mask
+        while table[slot] != _FREE and (
             points[table[slot], column] != points[i, column]
             or points[table[slot], column + 1] != points[i, column + 1]
         ):
-            slot = (slot + 1) & mask
-        if table[slot] < 0:
+            slot = (slot + np.uint64(1)) & mask
+        if table[slot] == _FREE:
             table[slot] = i
         firsts[i] = table[slot]
 
 
-@kernel
-def _share_out(points: np.ndarray, scratch: np.ndarray, table: np.ndarray, distinct: np.ndarray) -> int:
+@kernel(allocates=True)
+def discount_repeats(points: np.ndarray, distinct: np.ndarray) -> int:
+    """Lower the share of each match that reuses a point. Write and count the rows that are no copies.
+
+    Of the matches to one point at most one is right, yet an epipole there would explain them all.
+    """
+    slots = 16
+    while slots < 3 * len(points):
+        slots *= 2
+    table, scratch = np.empty(slots, np.uint32), np.zeros((4, len(points)), np.uint32)
     first1, first2, sharing1, sharing2 = scratch[0], scratch[1], scratch[2], scratch[3]
     _first_with_point(points, 0, table, first1)
     _first_with_point(points, 2, table, first2)
@@ -43,13 +53,3 @@ def _share_out(points: np.ndarray, scratch: np.ndarray, table: np.ndarray, disti
         if first1[i] != i or first2[i] != i:
             points[i, SHARE] = points[i, WEIGHT] = 0.5 / max(sharing1[first1[i]], sharing2[first2[i]])
     return count
-
-
-def discount_repeats(points: np.ndarray) -> np.ndarray:
-    """Lower the share of each match that reuses a point, and return the rows that are no mere copies.
-
-    Of the matches to one point at most one is right, yet an epipole there would explain them all.
-    """
-    count = len(points)
-    distinct, table = np.empty(count, np.int64), np.empty(1 << (3 * count).bit_length(), np.int32)
-    return distinct[: _share_out(points, np.zeros((4, count), np.int32), table, distinct)]

@@ -8,24 +8,19 @@ from affgeom.ransac.fitting import fit_step, select_near
 from affgeom.ransac.scoring import Loss
 from affgeom.solvers.problems import sample_size
 
+EVERY_MATCH = 10**9
 _CONVERGED = 1e-3  # a step's gain, in squared widths of the loss
 
 
 @kernel
 def reweight(
-    data: Data,
-    model: np.ndarray,
-    widest: float,
-    loss: Loss,
-    steps: int,
-    most: int,
-    chosen: np.ndarray,
+    data: Data, model: np.ndarray, loss: Loss, steps: int, widening: float, most: int, chosen: np.ndarray
 ) -> None:
-    """In place, on about `most` matches. At first the cutoff falls from `widest` to the loss's."""
+    """At most `steps`, in place, on about `most` matches, from `widening` times the loss's cutoff."""
     problem, count = data.problem, 0
     narrowing = max(steps // 2, min(steps - 1, 3))
     for step in range(steps):
-        cutoff = loss.cutoff * (widest / loss.cutoff) ** max(1 - step / narrowing, 0.0)
+        cutoff = loss.cutoff * widening ** max(1 - step / narrowing, 0.0)
         if step % 3 == 0:
             count = select_near(problem, data, model, 1.2 * cutoff, most, chosen)
         if count < sample_size(problem, False):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
-from affgeom.ransac.data import BLOCK, WEIGHT
+from affgeom.ransac.data import BLOCK, WEIGHT, Data
 from affgeom.solvers.problems import HOMOGRAPHY
 
 
@@ -85,3 +85,19 @@ def ranked_errors(
         block_errors(problem, model, blocks[block], shuffled)
         for lane in range(min(BLOCK, len(ranks) - block * BLOCK)):
             errors[ranks[block * BLOCK + lane]] = shuffled[lane]
+
+
+@kernel(allocates=True)
+def squared_residuals(data: Data, model: np.ndarray) -> np.ndarray:
+    errors = np.empty(len(data.points), np.float32)
+    ranked_errors(data.problem, model, data.blocks, data.ranks, errors)
+    return errors
+
+
+@kernel(allocates=True)
+def inlier_rows(data: Data, model: np.ndarray, threshold: float) -> np.ndarray:
+    errors, rows, count = squared_residuals(data, model), np.empty(len(data.points), np.int64), 0
+    for i in range(len(rows)):
+        rows[np.uint64(count)] = i
+        count += errors[i] < threshold * threshold
+    return rows[:count]

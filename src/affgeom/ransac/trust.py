@@ -4,15 +4,19 @@ Repeated structure gives false matches that agree with one another, and even wit
 But they lie among more matches, in one image or the other, that move otherwise.
 """
 
+import math
+
 import numpy as np
 
-from affgeom._jit import kernel
-from affgeom.ransac.data import SHARE
-from affgeom.ransac.neighbours import curve_places
+from affgeom._jit import kernel, stack_zeros
+from affgeom.ransac.data import SHARE, WEIGHT, Data, arrange
+from affgeom.ransac.neighbours import curve_places, places_by_key
 
 _WINDOW = 32  # neighbours on each side along the curve, one for each bit of a mask
 _ROUNDS = 3  # in each, a neighbour's vote counts by its own trust from the round before
 _OWN_VOTE = 0.3
+_FEW = 40
+_GRADES = 60
 _AFFINE_TOLERANCE = 0.5  # the relative error of an offset that the affinities predict
 _LENGTH_TOLERANCE = 2.0  # without affinities, the ratio of an offset's lengths in the two images
 _PARALLAX = 0.1  # what a step in depth may add to either, in normalised coordinates
@@ -35,9 +39,8 @@ def _keeps_distance(along: np.ndarray, i: int, j: np.uint64) -> bool:
     dx1, dy1 = along[0, j] - along[0, i], along[1, j] - along[1, i]
     dx2, dy2 = along[2, j] - along[2, i], along[3, j] - along[3, i]
     first, second = dx1 * dx1 + dy1 * dy1, dx2 * dx2 + dy2 * dy2
-    return max(first, second) < np.float32(_LENGTH_TOLERANCE**2) * min(first, second) + np.float32(
-        _PARALLAX**2
-    )
+    allowed = np.float32(_LENGTH_TOLERANCE**2) * min(first, second) + np.float32(_PARALLAX**2)
+    return max(first, second) < allowed
 
 
 @kernel
@@ -74,55 +77,50 @@ def _count_votes(
             support[i] += earlier[i] * np.float32(np.int32(behind[i] & flag) != 0)
 
 
-@kernel
-def _hold_vote(
-    points: np.ndarray,
-    affinities: np.ndarray,
-    places: np.ndarray,
-    along: np.ndarray,
-    masks: np.ndarray,
-    tallies: np.ndarray,
-    weights: np.ndarray,
-    merits: np.ndarray,
-) -> None:
+@kernel(allocates=True)
+def _hold_vote(points: np.ndarray, affinities: np.ndarray, grades: np.ndarray) -> None:
+    """Set each match's weight, and write its grade for sampling, the lowest for the best."""
     count = len(points)
+    places, masks = np.zeros((2, count), np.uint32), np.zeros((4, count), np.int32)
+    along = np.zeros((8 if len(affinities) else 4, count), np.float32)
+    votes = np.zeros((2, count + 2 * _WINDOW), np.float32)
+    support, total = np.zeros((2, count), np.float32), np.zeros((2, count), np.float32)
     for image in range(2):
         curve_places(points, 2 * image, places[image])
         for i in range(count):
-            for column in range(len(along)):
-                along[column, places[image, i]] = (
-                    points[i, column] if column < 4 else affinities[i, column - 4]
-                )
-        _compare_neighbours(along, masks[image, 0], masks[image, 1])
+            for column in range(4):
+                along[column, places[image, i]] = points[i, column]
+                if len(affinities):
+                    along[4 + column, places[image, i]] = affinities[i, column]
+        _compare_neighbours(along, masks[image], masks[2 + image])
 
-    for i in range(count):
-        weights[i] = points[i, SHARE]
-    for _ in range(_ROUNDS):
+    # Among a few matches, neighbours lie too far apart to say much.
+    doubt = (_FEW / count) ** 2
+    for round_ in range(_ROUNDS):
         for image in range(2):
-            votes = tallies[image, 0]
             for i in range(count):
-                votes[places[image, i] + _WINDOW] = weights[i]
-            _count_votes(votes, masks[image, 0], masks[image, 1], tallies[image, 1], tallies[image, 2])
+                votes[image, places[image, i] + np.uint32(_WINDOW)] = points[i, WEIGHT]
+            _count_votes(votes[image], masks[image], masks[2 + image], support[image], total[image])
         for i in range(count):
-            support = (tallies[0, 1, places[0, i]] + tallies[1, 1, places[1, i]]) / 2
-            total = (tallies[0, 2, places[0, i]] + tallies[1, 2, places[1, i]]) / 2
-            weights[i] = points[i, SHARE] * (support + _OWN_VOTE) / (total + _OWN_VOTE)
-            merits[i] = weights[i] * min(support / 2, 1.0)
+            agreeing = (support[0, places[0, i]] + support[1, places[1, i]]) / 2
+            trust = (agreeing + _OWN_VOTE) / (
+                (total[0, places[0, i]] + total[1, places[1, i]]) / 2 + _OWN_VOTE
+            )
+            points[i, WEIGHT] = points[i, SHARE] * trust
+            if round_ == _ROUNDS - 1:
+                # Half an octave to a grade, so that the caller's order still ranks matches of like merit.
+                merit = points[i, WEIGHT] * min(agreeing / 2, 1.0)
+                grades[i] = min(max(-2 * math.log2(merit + 1e-30), 0.0), _GRADES - 1.0)
+                points[i, WEIGHT] = points[i, SHARE] * (trust + doubt) / (1 + doubt)
 
 
-def neighbour_trust(points: np.ndarray, affinities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each match's weight, and a grade for sampling: a small integer, the lowest for the best."""
-    count = len(points)
-    weights, merits = np.empty(count), np.empty(count, np.float32)
-    _hold_vote(
-        points,
-        affinities,
-        np.empty((2, count), np.int32),
-        np.empty((8 if len(affinities) else 4, count), np.float32),
-        np.zeros((2, 2, count), np.int32),
-        np.zeros((2, 3, count + 2 * _WINDOW), np.float32),
-        weights,
-        merits,
-    )
-    # Half an octave to a grade, so that the caller's order still ranks matches of like merit.
-    return weights, (-2 * np.log2(merits.clip(1e-9, 1))).astype(np.uint8)
+@kernel(allocates=True)
+def weigh_and_rank(data: Data, state: np.ndarray) -> tuple[Data, np.ndarray]:
+    """The weighted matches in their new order, and their former rows. Overwrites the former weights."""
+    count = len(data.points)
+    grades, order = np.empty(count, np.uint32), np.empty(count, np.int64)
+    _hold_vote(data.points, data.affinities, grades)
+    places_by_key(grades, stack_zeros(_GRADES, np.uint32))
+    for i in range(count):
+        order[grades[i]] = i
+    return arrange(data.problem, data.points, data.affinities, order, data.frames, state), order

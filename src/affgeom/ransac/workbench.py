@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from affgeom.ransac.chance import model_beats_chance
-from affgeom.ransac.data import SHARE, Data, in_solver_coordinates, subset, to_scored
+from affgeom.ransac.data import Data, subset
+from affgeom.ransac.frames import to_manifold
 from affgeom.ransac.loop import Workspace
 from affgeom.ransac.noise import Noise, NoiseBounds, measure_noise
-from affgeom.ransac.reweighting import reweight
-from affgeom.ransac.scoring import Loss, ranked_errors, score_model
-from affgeom.solvers.manifolds import focal_length, project
+from affgeom.ransac.reweighting import EVERY_MATCH, reweight
+from affgeom.ransac.scoring import Loss, inlier_rows, score_model
+from affgeom.solvers.manifolds import focal_length
 from affgeom.solvers.problems import SAMPLE_POINTS
 
 
@@ -32,32 +33,25 @@ class Workbench(NamedTuple):
     def only(self, rows: np.ndarray) -> "Workbench":
         return self.with_data(subset(self.data, rows, self.space.state))
 
-    def errors(self, model: np.ndarray) -> np.ndarray:
-        """Squared residuals."""
-        errors = np.empty(len(self.data.points), np.float32)
-        ranked_errors(self.data.problem, model, self.data.blocks, self.data.ranks, errors)
-        return errors
-
     def inliers(self, model: np.ndarray, threshold: float) -> np.ndarray:
         """Their rows."""
-        return (self.errors(model) < threshold * threshold).nonzero()[0]
+        return inlier_rows(self.data, model, threshold)
 
     def score(self, model: np.ndarray, loss: Loss) -> float:
         return score_model(self.data.problem, model, self.data.blocks, loss)[0]
 
     def fit(
-        self, model: np.ndarray, loss: Loss, steps: int, widening: float = 1.0, most: int = 10**9
+        self, model: np.ndarray, loss: Loss, steps: int, widening: float = 1.0, most: int = EVERY_MATCH
     ) -> np.ndarray:
         """At most `steps` of reweighting, from a cutoff that is at first `widening` times the loss's."""
         fitted = model.copy()
-        reweight(self.data, fitted, widening * loss.cutoff, loss, steps, most, self.space.chosen)
+        reweight(self.data, fitted, loss, steps, float(widening), most, self.space.chosen)
         return fitted
 
-    def nearest_model(self, matrix: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
-        """A matrix moved onto the problem's manifold, with the focal length of the model `like`."""
-        problem, frames, model = self.data.problem, self.data.frames, in_solver_coordinates(self.data, matrix)
-        project(problem, model, focal_length(problem, model if like is None else like))
-        to_scored(problem, frames, model)
+    def nearest_model(self, matrix: np.ndarray) -> np.ndarray:
+        """A matrix moved onto the problem's manifold."""
+        model = matrix.copy()
+        to_manifold(self.data.problem, self.data.frames, model, focal_length(self.data.problem, model))
         return model
 
     def noise(self, model: np.ndarray, guess: float) -> Noise:
@@ -65,7 +59,6 @@ class Workbench(NamedTuple):
 
     def beats_chance(self, model: np.ndarray, threshold: float, free: int | None = None) -> bool:
         """`free` matches fit in any case: by default, a minimal sample."""
-        problem, points = self.data.problem, self.data.points
-        free = SAMPLE_POINTS[problem] if free is None else free
-        total = float(points[:, SHARE].sum())
-        return model_beats_chance(problem, model, self.data.blocks, total, threshold, free)
+        return model_beats_chance(
+            self.data, model, threshold, SAMPLE_POINTS[self.data.problem] if free is None else free
+        )

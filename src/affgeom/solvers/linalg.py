@@ -46,7 +46,7 @@ def multiply(a: np.ndarray, b: np.ndarray, product: np.ndarray) -> None:
 
 @kernel
 def sandwich(left: np.ndarray, middle: np.ndarray, right: np.ndarray, product: np.ndarray) -> None:
-    """Here `product` may be `middle`."""
+    """Here `product` may be `left` or `middle`."""
     partial = stack_zeros(9)
     multiply(left, middle, partial)
     multiply(partial, right, product)

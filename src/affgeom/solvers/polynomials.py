@@ -55,7 +55,7 @@ def null_vector_at(matrix: np.ndarray, x: float) -> tuple[float, float, float]:
 
 @kernel(fastmath=True)
 def cubic_roots(coefficients: np.ndarray, roots: np.ndarray) -> int:
-    """In closed form, with a Newton step to undo its cancellation."""
+    """In closed form, with a Newton step to undo its cancellation. Three roots come largest first."""
     shift = coefficients[2] / (3 * coefficients[3])
     linear = coefficients[1] / coefficients[3]
     p = shift * shift - linear / 3

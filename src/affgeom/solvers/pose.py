@@ -1,68 +1,126 @@
-"""Camera motion from a matrix and the rays that support it. Rays are (N, 3), in calibrated coordinates."""
+"""Camera motion from an essential matrix or from a plane, in calibrated coordinates."""
+
+import math
 
 import numpy as np
 
-_QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+from affgeom._jit import kernel, stack_zeros
+from affgeom.solvers.linalg import (
+    cofactors,
+    copy,
+    cross_matrix,
+    dot,
+    left_null_vector,
+    multiply,
+    normalize,
+    transpose,
+)
+from affgeom.solvers.polynomials import cubic_roots
+
+Vector = tuple[float, float, float]
 
 
-def cross_product_matrix(t: np.ndarray) -> np.ndarray:
-    return np.array([[0, -t[2], t[1]], [t[2], 0, -t[0]], [-t[1], t[0], 0]])
+@kernel
+def _unit(v: Vector) -> Vector:
+    length = math.sqrt(_inner(v, v))
+    return v[0] / length, v[1] / length, v[2] / length
 
 
-def pose_from_essential(
-    E: np.ndarray, rays1: np.ndarray, rays2: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Of E's four poses, the one with the most points in front of both cameras, and their number."""
-    U, _, Vt = np.linalg.svd(E)
-    t = U[:, 2]
-    poses = []
-    for turn in (_QUARTER_TURN, _QUARTER_TURN.T):
-        R = U @ turn @ Vt
-        R *= np.sign(np.linalg.det(R))
-        turned = rays1 @ R.T
-        # The signs of the depths that best solve depth2 * ray2 = depth1 * turned + t.
-        between, along1, along2 = np.einsum("ni,ni->n", turned, rays2), turned @ t, rays2 @ t
-        depth1 = between * along2 - np.einsum("ni,ni->n", rays2, rays2) * along1
-        depth2 = np.einsum("ni,ni->n", turned, turned) * along2 - between * along1
-        poses.append((R, t, int(np.count_nonzero((depth1 > 0) & (depth2 > 0)))))
-        poses.append((R, -t, int(np.count_nonzero((depth1 < 0) & (depth2 < 0)))))
-    return max(poses, key=lambda pose: pose[2])
+@kernel
+def _inner(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def rotation_between(rays1: np.ndarray, rays2: np.ndarray) -> np.ndarray:
-    """The rotation that best turns the first rays onto the second."""
-    lengths = np.linalg.norm(rays1, axis=1, keepdims=True) * np.linalg.norm(rays2, axis=1, keepdims=True)
-    U, _, Vt = np.linalg.svd(rays2.T @ (rays1 / lengths))
-    return U @ np.diag([1, 1, np.linalg.det(U @ Vt)]) @ Vt
+@kernel
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-def essentials_of_plane(H: np.ndarray) -> list[np.ndarray]:
-    """The two E = [t]x R for which a calibrated homography is R + t n'; none if it is a rotation.
+@kernel
+def _combine(a: Vector, p: float, b: Vector, q: float) -> Vector:
+    return p * a[0] + q * b[0], p * a[1] + q * b[1], p * a[2] + q * b[2]
 
-    H keeps the length of every vector in the plane, which leaves two choices of that plane.
+
+@kernel
+def _apply(M: np.ndarray, v: Vector) -> Vector:
+    return _inner((M[0], M[1], M[2]), v), _inner((M[3], M[4], M[5]), v), _inner((M[6], M[7], M[8]), v)
+
+
+@kernel
+def pose_from_essential(E: np.ndarray, rays: np.ndarray, R: np.ndarray, t: np.ndarray) -> int:
+    """Of the four poses of E at unit norm, the one with the most points in front of both cameras.
+
+    Rows of `rays` are (x1, y1, x2, y2). Returns the number in front, and leaves E as [t]x R.
     """
-    _, singular_values, Vt = np.linalg.svd(H)
-    H = H / singular_values[1] * np.sign(np.linalg.det(H))
-    largest, _, least = (singular_values / singular_values[1]) ** 2
-    if largest - least < 1e-12:
-        return []
-    essentials = []
-    for sign in (1, -1):
-        kept = (np.sqrt(1 - least) * Vt[0] + sign * np.sqrt(largest - 1) * Vt[2]) / np.sqrt(largest - least)
-        normal = cross_product_matrix(Vt[1]) @ kept
-        t = H @ normal - cross_product_matrix(H @ Vt[1]) @ H @ kept
-        essentials.append(cross_product_matrix(t / np.linalg.norm(t)) @ H)
-    return essentials
+    direction = _unit(left_null_vector(E))
+    minors, cross, twist, rotation = stack_zeros(9), stack_zeros(9), stack_zeros(9), stack_zeros(9)
+    cofactors(E, minors)
+    cross_matrix(direction[0], direction[1], direction[2], cross)
+    multiply(cross, E, twist)
+    most = -1
+    for sense in (-1.0, 1.0):
+        for k in range(9):  # Horn's formula (1990)
+            rotation[k] = 2 * minors[k] + sense * math.sqrt(2.0) * twist[k]
+        front = behind = 0
+        for i in range(len(rays)):
+            first, second = _apply(rotation, (rays[i, 0], rays[i, 1], 1.0)), (rays[i, 2], rays[i, 3], 1.0)
+            # The signs of the depths that best solve depth2 * second = depth1 * first + t.
+            between, along1, along2 = (
+                _inner(first, second),
+                _inner(first, direction),
+                _inner(second, direction),
+            )
+            depth1 = between * along2 - _inner(second, second) * along1
+            depth2 = _inner(first, first) * along2 - between * along1
+            front += (depth1 > 0) & (depth2 > 0)
+            behind += (depth1 < 0) & (depth2 < 0)
+        if max(front, behind) > most:
+            most = max(front, behind)
+            copy(rotation, R)
+            for k in range(3):
+                t[k] = direction[k] if front >= behind else -direction[k]
+    cross_matrix(t[0], t[1], t[2], cross)
+    multiply(cross, R, E)
+    return most
 
 
-def calibration_of_rotation(H: np.ndarray) -> np.ndarray | None:
-    """The K with square pixels that comes nearest to making K^-1 H K a rotation, if it is real."""
-    H = H / np.cbrt(np.linalg.det(H))
-    # H keeps the conic K^-T K^-1, which is a combination of these.
-    conics = np.zeros((4, 3, 3))
-    conics[0, [0, 1], [0, 1]] = conics[1, [0, 2], [2, 0]] = conics[2, [1, 2], [2, 1]] = conics[3, 2, 2] = 1
-    changes = (H.T @ conics @ H - conics).reshape(4, 9).T
-    x, y, constant = np.linalg.lstsq(changes[:, 1:], -changes[:, 0], rcond=None)[0]
-    if not (squared := constant - x * x - y * y) > 1e-6:
-        return None
-    return np.array([[np.sqrt(squared), 0, -x], [0, np.sqrt(squared), -y], [0, 0, 1]])
+@kernel
+def _eigenvector(symmetric: np.ndarray, eigenvalue: float) -> Vector:
+    shifted = stack_zeros(9)
+    for k in range(9):
+        shifted[k] = symmetric[k] - eigenvalue * (k % 4 == 0)
+    return _unit(left_null_vector(shifted))
+
+
+@kernel
+def essentials_of_plane(H: np.ndarray, models: np.ndarray) -> int:
+    """Write the two E = [t]x R for which H is a multiple of R + t n'; none if it is a rotation.
+
+    Scaled by its middle singular value, H keeps lengths within the plane, which leaves two choices of it.
+    """
+    gram, work, cubic, roots = stack_zeros(9), stack_zeros(9), stack_zeros(4), stack_zeros(3)
+    transpose(H, work)
+    multiply(work, H, gram)
+    cofactors(gram, work)
+    cubic[0], cubic[1] = -dot(work, gram) / 3, work[0] + work[4] + work[8]
+    cubic[2], cubic[3] = -gram[0] - gram[4] - gram[8], 1.0
+    if cubic_roots(cubic, roots) < 3:
+        return 0
+    largest, middle, least = roots[0], roots[1], roots[2]
+    stretched, squeezed = _eigenvector(gram, largest), _eigenvector(gram, least)
+    axis = _cross(squeezed, stretched)
+    cofactors(H, work)
+    scale = math.copysign(math.sqrt(middle), dot(work, H))
+
+    count = 0
+    for sense in (-1.0, 1.0):
+        kept = _unit(
+            _combine(
+                stretched, math.sqrt(abs(middle - least)), squeezed, sense * math.sqrt(abs(largest - middle))
+            )
+        )
+        t = _combine(_apply(H, _cross(axis, kept)), scale, _cross(_apply(H, axis), _apply(H, kept)), -1.0)
+        cross_matrix(t[0], t[1], t[2], work)
+        multiply(work, H, models[count])
+        count += normalize(models[count])
+    return count
