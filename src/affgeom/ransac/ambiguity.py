@@ -26,16 +26,25 @@ _NARROW_VIEW = 0.1  # the matches' spread, in radians
 _SAME_POSE = 0.03  # the distance between essential matrices of unit norm
 
 
-def _clear_margin(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise) -> float:
-    """The difference in score that tells two models apart.
+def _sure_inliers(bench: Workbench, model: np.ndarray, noise: Noise) -> Workbench:
+    """The inliers, less as many of the widest parallax as may be outliers that lie on their lines by luck.
 
-    It exceeds four standard deviations, a few outliers caught by luck, and what a real lens costs.
+    One such would outweigh all of a shallow relief, and seem to settle what the scene leaves open.
     """
-    inliers = max(len(bench.inliers(model, noise.threshold)), 1)
+    rows = bench.inliers(model, noise.threshold)
+    outliers = len(bench.data.points) - len(rows)
+    expected = 1.5 * noise.threshold * outliers
+    lucky = min(outliers, round(4 + expected + 2 * math.sqrt(expected)), len(rows) // 4)
+    points = bench.data.points[rows]
+    first = np.column_stack([points[:, :2], np.ones(len(rows))])
+    parallax = np.hypot(*(first @ np.linalg.lstsq(first, points[:, 2:4], rcond=None)[0] - points[:, 2:4]).T)
+    return bench.only(rows[np.argsort(parallax)[: len(rows) - lucky]])
+
+
+def _score_alike(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise) -> float:
+    """The lowest score that is within four standard deviations, or within what a real lens costs."""
     by_noise = 16 * (noise.median / 0.6745) ** 2 * (1 + loss.peak) / loss.cutoff**2
-    outliers = len(bench.data.points) - inliers
-    by_luck = min(outliers, 4 + 2.5 * math.sqrt(noise.threshold * outliers))
-    return bench.score(model, loss) / inliers * max(by_noise, by_luck, 0.01 * inliers)
+    return bench.score(model, loss) * (1 - max(by_noise / max(len(bench.data.points), 1), 0.01))
 
 
 def with_focal_length(bench: Workbench, focal: float) -> Workbench:
@@ -45,8 +54,8 @@ def with_focal_length(bench: Workbench, focal: float) -> Workbench:
 
 def fixes_focal_length(bench: Workbench, model: np.ndarray, loss: Loss, noise: Noise) -> bool:
     """Whether the matches fit clearly worse under a shorter and under a longer focal length."""
-    focal = focal_length(ESSENTIAL_FOCAL, model)
-    alike = bench.score(model, loss) - _clear_margin(bench, model, loss, noise)
+    bench, focal = _sure_inliers(bench, model, noise), focal_length(ESSENTIAL_FOCAL, model)
+    alike = _score_alike(bench, model, loss, noise)
     for change in (1 / _FOCAL_CHANGE, _FOCAL_CHANGE):
         held, moved = bench, model
         for part in (0.25, 0.5, 0.75, 1.0):  # short steps keep the inliers within the cutoff
@@ -62,21 +71,9 @@ def is_narrow_view(bench: Workbench) -> bool:
     return data.problem == ESSENTIAL and max(data.frames[LEFT, 0], data.frames[RIGHT, 0]) < _NARROW_VIEW
 
 
-def _without_wild_parallax(bench: Workbench, rows: np.ndarray) -> np.ndarray:
-    """An outlier that happens to lie on its epipolar line would outweigh all of a shallow relief."""
-    for _ in range(2):
-        points = bench.data.points[rows]
-        first = np.column_stack([points[:, :2], np.ones(len(rows))])
-        parallax = np.hypot(
-            *(first @ np.linalg.lstsq(first, points[:, 2:4], rcond=None)[0] - points[:, 2:4]).T
-        )
-        rows = rows[parallax <= 5 * np.median(parallax)]
-    return rows
-
-
-def _orbits(bench: Workbench, essential: np.ndarray) -> Iterator[np.ndarray]:
-    """Cameras that circle the scene either way, with the same epipolar directions at the centre."""
-    E = essential.reshape(3, 3).copy()
+def _orbits(bench: Workbench, model: np.ndarray) -> Iterator[np.ndarray]:
+    """Cameras that circle the scene either way, with the model's epipolar directions at the centre."""
+    E = in_solver_coordinates(bench.data, model).reshape(3, 3)
     b, c = (part / (np.linalg.norm(part) + 1e-300) for part in (E[:2, 2], E[2, :2]))
     E[:2, 2], E[2, :2] = b, c
     for convergence in (-0.15, 0.15):
@@ -91,22 +88,16 @@ def settle_depth_reversal(bench: Workbench, model: np.ndarray, loss: Loss, noise
 
     Through a long lens, a relief turning one way looks much like its hollow cast turning the other way.
     """
-    data = bench.data
-    bench = bench.only(_without_wild_parallax(bench, bench.inliers(model, noise.threshold)))
-    model = bench.fit(model, loss, steps=30)
-    twins = [
-        bench.fit(orbit, loss, steps=30, widening=100)
-        for orbit in _orbits(bench, in_solver_coordinates(data, model))
-    ]
-    best, *others = sorted([model, *twins], key=lambda candidate: -bench.score(candidate, loss))
-    alike = bench.score(best, loss) - _clear_margin(bench, best, loss, noise)
+    bench = _sure_inliers(bench, model, noise)
+    twins = [bench.fit(orbit, loss, steps=30, widening=100) for orbit in _orbits(bench, model)]
+    best, *others = sorted([bench.fit(model, loss, steps=30), *twins], key=lambda E: -bench.score(E, loss))
+    E, alike = in_solver_coordinates(bench.data, best), _score_alike(bench, best, loss, noise)
     for other in others:
-        cosine = abs(in_solver_coordinates(data, other) @ in_solver_coordinates(data, best))
+        cosine = abs(in_solver_coordinates(bench.data, other) @ E)
         if 2 - 2 * cosine > _SAME_POSE**2 and bench.score(other, loss) > alike:
             return None
-    frames, points = data.frames.reshape(4, 3, 3), bench.data.points
+    frames, points = bench.data.frames.reshape(4, 3, 3), bench.data.points
     cameras = frames[RIGHT_INVERSE], frames[LEFT_INVERSE].T
-    E = in_solver_coordinates(data, best)
     covariance = model_covariance(
         ESSENTIAL, E, points[:, :2], points[:, 2:4], loss.cutoff, *cameras, peak=loss.peak
     )
