@@ -6,6 +6,7 @@ import gc
 import hashlib
 import logging
 import math
+import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any, TypeVar, overload
 
 import numba
 from numba.core import cgutils, types
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
@@ -57,12 +58,21 @@ def _announce_compilation() -> None:
     )
 
 
+class _CacheFile(IndexDataCacheFile):
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except (ImportError, AttributeError, EOFError, pickle.UnpicklingError):
+            return {}  # cut short, or from a release whose argument types have moved since
+
+
 class _Cache(FunctionCache):
     """numba's own cache watches only the kernel's file, and so misses edits to a callee elsewhere."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+        digest = _source_digest(Path(function.__code__.co_filename))
+        self._cache_file = _CacheFile(self.cache_path, self._impl.filename_base, digest)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # numba would first load all that it needs for compiling, which takes longer than all our loading.
