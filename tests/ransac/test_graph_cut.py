@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
-from affgeom.ransac.graph_cut import (
+from affgeom.ransac.optimization.graph_cut import (
     SPATIAL_WEIGHT,
     connect_neighbours,
     empty_graph,

@@ -4,23 +4,23 @@ import numpy as np
 
 from affgeom.matches import Matches
 from affgeom.options import Options
-from affgeom.ransac.ambiguity import (
+from affgeom.ransac.noise import Noise, NoiseBounds
+from affgeom.ransac.optimization.challenge import challenge, dominant_plane
+from affgeom.ransac.optimization.final import final_fit, loss_for_noise
+from affgeom.ransac.outcome import Outcome
+from affgeom.ransac.pipeline import make_workbench, run_loop
+from affgeom.ransac.preparation import Normalized, weigh_by_neighbours
+from affgeom.ransac.scoring import Loss
+from affgeom.ransac.verdicts.ambiguity import (
     fixes_focal_length,
     is_narrow_view,
     settle_depth_reversal,
     with_focal_length,
 )
-from affgeom.ransac.challenge import challenge, dominant_plane
-from affgeom.ransac.collinearity import rests_on_a_line
-from affgeom.ransac.final_fit import final_fit, loss_for_noise
-from affgeom.ransac.flat_scenes import explaining_rotation, hides_relief, visible_essential
-from affgeom.ransac.noise import Noise, NoiseBounds
-from affgeom.ransac.outcome import Outcome
-from affgeom.ransac.parallax import has_parallax
-from affgeom.ransac.pipeline import make_workbench, run_loop
-from affgeom.ransac.preparation import Normalized, weigh_by_neighbours
-from affgeom.ransac.scoring import Loss
-from affgeom.ransac.support import lacks_support
+from affgeom.ransac.verdicts.collinearity import rests_on_a_line
+from affgeom.ransac.verdicts.flat_scenes import explaining_rotation, hides_relief, visible_essential
+from affgeom.ransac.verdicts.parallax import has_parallax
+from affgeom.ransac.verdicts.support import lacks_support
 from affgeom.ransac.workbench import Workbench
 from affgeom.result import Status
 from affgeom.solvers.manifolds import ORDINARY_FOCAL_LENGTH

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
-from affgeom.ransac.classic_optimization import optimize_classically
 from affgeom.ransac.data import Data
 from affgeom.ransac.frames import gather_sample, to_scored
-from affgeom.ransac.graph_cut import Graph
+from affgeom.ransac.optimization.classic import optimize_classically
+from affgeom.ransac.optimization.graph_cut import Graph
+from affgeom.ransac.optimization.reweighting import reweight
 from affgeom.ransac.preemption import REJECTION_LOG_ODDS, Uncertainty, prior_log_odds
 from affgeom.ransac.progress import CHANCE, DRAWS, HITS, TALLY_SIZE, is_confident, next_is_affine
 from affgeom.ransac.randomness import random_below
-from affgeom.ransac.reweighting import reweight
 from affgeom.ransac.sampling import all_inlier_chance, draw_sample
 from affgeom.ransac.scoring import Loss, ranked_errors, score_model
 from affgeom.ransac.screening import model_is_sound, sample_is_sound

@@ -6,11 +6,11 @@ import numpy as np
 
 from affgeom.matches import Matches
 from affgeom.options import CHOICES, Options
-from affgeom.ransac.final_fit import final_fit
 from affgeom.ransac.frames import LEFT, RIGHT
-from affgeom.ransac.graph_cut import connect_neighbours, empty_graph
 from affgeom.ransac.loop import PaperSteps, Workspace, search
 from affgeom.ransac.noise import NoiseBounds
+from affgeom.ransac.optimization.final import final_fit
+from affgeom.ransac.optimization.graph_cut import connect_neighbours, empty_graph
 from affgeom.ransac.outcome import Outcome
 from affgeom.ransac.preemption import Uncertainty
 from affgeom.ransac.preparation import Normalized
@@ -25,23 +25,22 @@ from affgeom.uncertainty.prior import prior_parameters
 _NO_GRAPH = empty_graph(0)
 _NO_UNCERTAINTY = Uncertainty(np.zeros((0, 8)), np.zeros((2, 3)))
 
-_FEWEST_ITERATIONS = 20
-_FEWEST_EPIPOLAR_ITERATIONS = 100  # by default, since the first good model may fit only a plane
+_FEWEST_ITERATIONS = 20  # as in the authors' code
+_FEWEST_BY_DEFAULT = (10, 100, 100, 100)  # for each problem; the first good F or E may fit only a plane
 
 
 @functools.lru_cache
 def loop_settings(problem: int, options: Options, max_iterations: int) -> Settings:
-    eager = options.preset == "default" and problem != HOMOGRAPHY
     return Settings(
         sampler=CHOICES["sampler"].index(options.sampler),
         optimization=CHOICES["local_optimization"].index(options.local_optimization),
         cheirality=bool(options.cheirality),
         model_tests=options.preset != "vanilla",
-        eager=eager,
+        eager=options.preset == "default" and problem != HOMOGRAPHY,
         sprt=options.preemption in ("sprt", "combined"),
         overdetermined=options.essential_solver == "overdetermined",
         confidence=float(options.confidence),
-        min_iterations=_FEWEST_EPIPOLAR_ITERATIONS if eager else _FEWEST_ITERATIONS,
+        min_iterations=_FEWEST_BY_DEFAULT[problem] if options.preset == "default" else _FEWEST_ITERATIONS,
         max_iterations=int(max_iterations),
     )
 

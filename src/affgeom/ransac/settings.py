@@ -1,7 +1,8 @@
-"""The loop's options as numbers. `affgeom.options` checks and translates the keywords."""
+"""The loop's options as numbers. `affgeom.options` checks the keywords."""
 
 from typing import NamedTuple
 
+# In the order of `options.CHOICES`.
 UNIFORM, PROSAC, GUIDED = 0, 1, 2
 NO_OPTIMIZATION, LO, LO_PRIME, GRAPH_CUT, REWEIGHTED = 0, 1, 2, 3, 4
 

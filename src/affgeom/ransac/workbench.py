@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from affgeom.ransac.chance import model_beats_chance
 from affgeom.ransac.data import Data, subset
 from affgeom.ransac.frames import to_manifold
 from affgeom.ransac.loop import Workspace
 from affgeom.ransac.noise import Noise, NoiseBounds, measure_noise
-from affgeom.ransac.reweighting import EVERY_MATCH, reweight
+from affgeom.ransac.optimization.reweighting import EVERY_MATCH, reweight
 from affgeom.ransac.scoring import Loss, inlier_rows, score_model
+from affgeom.ransac.verdicts.chance import model_beats_chance
 from affgeom.solvers.manifolds import focal_length
 from affgeom.solvers.problems import SAMPLE_POINTS
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
 from affgeom.ransac.data import Data
-from affgeom.ransac.fitting import fit_step, select_near
-from affgeom.ransac.graph_cut import Graph, label_inliers
-from affgeom.ransac.linear_fit import fit_linear
+from affgeom.ransac.optimization.gauss_newton import fit_step, select_near
+from affgeom.ransac.optimization.graph_cut import Graph, label_inliers
+from affgeom.ransac.optimization.linear import fit_linear
 from affgeom.ransac.randomness import random_below
 from affgeom.ransac.scoring import Loss, ranked_errors, score_model
 from affgeom.ransac.settings import GRAPH_CUT, LO, LO_PRIME, NO_OPTIMIZATION

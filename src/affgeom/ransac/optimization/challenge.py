@@ -12,8 +12,8 @@ from affgeom._jit import kernel, stack_zeros
 from affgeom.ransac.data import WEIGHT, Data, as_homography, subset
 from affgeom.ransac.frames import to_manifold
 from affgeom.ransac.noise import Noise
-from affgeom.ransac.plane import essentials_through, find_epipole, find_plane
-from affgeom.ransac.reweighting import EVERY_MATCH, reweight
+from affgeom.ransac.optimization.plane import essentials_through, find_epipole, find_plane
+from affgeom.ransac.optimization.reweighting import EVERY_MATCH, reweight
 from affgeom.ransac.scoring import Loss, inlier_rows, score_model, squared_residuals
 from affgeom.solvers.linalg import copy
 from affgeom.solvers.manifolds import focal_length

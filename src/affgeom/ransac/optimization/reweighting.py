@@ -4,7 +4,7 @@ import numpy as np
 
 from affgeom._jit import kernel
 from affgeom.ransac.data import Data
-from affgeom.ransac.fitting import fit_step, select_near
+from affgeom.ransac.optimization.gauss_newton import fit_step, select_near
 from affgeom.ransac.scoring import Loss
 from affgeom.solvers.problems import sample_size
 

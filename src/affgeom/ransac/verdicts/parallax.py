@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
-from affgeom.ransac.chance import beats_chance
 from affgeom.ransac.data import SHARE, Data, as_homography
 from affgeom.ransac.scoring import squared_residuals
+from affgeom.ransac.verdicts.chance import beats_chance
 
 # In thresholds. Wild matches would drown a shallow relief, so the test is made up to several parallaxes.
 _RADII = (1 / 8, 1 / 3, 1.0)

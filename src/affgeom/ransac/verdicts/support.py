@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from affgeom.ransac.collinearity import rests_on_a_line
 from affgeom.ransac.data import Data
+from affgeom.ransac.verdicts.collinearity import rests_on_a_line
 from affgeom.ransac.workbench import Workbench
 from affgeom.result import Status
 from affgeom.solvers.problems import HOMOGRAPHY, SAMPLE_POINTS

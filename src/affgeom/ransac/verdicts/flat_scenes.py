@@ -6,7 +6,7 @@ import numpy as np
 
 from affgeom.ransac.frames import LEFT_INVERSE, RIGHT_INVERSE, calibrated_rays, in_solver_coordinates
 from affgeom.ransac.noise import Noise
-from affgeom.ransac.plane import essentials_through
+from affgeom.ransac.optimization.plane import essentials_through
 from affgeom.ransac.scoring import Loss
 from affgeom.ransac.workbench import Workbench
 from affgeom.solvers.manifolds import ORDINARY_FOCAL_LENGTH

@@ -7,9 +7,9 @@ import numpy as np
 from affgeom._jit import kernel, stack_zeros
 from affgeom.options import FinalFit
 from affgeom.ransac.data import COLUMNS, SHARE, WEIGHT, Data
-from affgeom.ransac.fitting import select_near
-from affgeom.ransac.linear_fit import fit_linear
 from affgeom.ransac.noise import Noise, NoiseBounds, measure_noise
+from affgeom.ransac.optimization.gauss_newton import select_near
+from affgeom.ransac.optimization.linear import fit_linear
 from affgeom.ransac.scoring import Loss, inlier_rows
 from affgeom.ransac.workbench import Workbench
 from affgeom.solvers.problems import HOMOGRAPHY

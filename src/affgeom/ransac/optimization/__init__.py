@@ -1,0 +1,1 @@
+"""Improving a model from its inliers, by their points alone."""

@@ -1,0 +1,1 @@
+"""Whether the matches determine a model, and the reason where they do not."""
