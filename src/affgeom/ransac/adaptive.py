@@ -1,5 +1,7 @@
 """The default preset: search under a loose loss, measure the noise, refine at its scale, and judge."""
 
+import functools
+
 import numpy as np
 
 from affgeom.matches import Matches
@@ -9,7 +11,8 @@ from affgeom.ransac.optimization.challenge import challenge, dominant_plane
 from affgeom.ransac.optimization.final import final_fit, loss_for_noise
 from affgeom.ransac.outcome import Outcome
 from affgeom.ransac.pipeline import make_workbench, run_loop
-from affgeom.ransac.preparation import Normalized, weigh_by_neighbours
+from affgeom.ransac.preparation import Normalized, normalize_matches, weigh_by_neighbours
+from affgeom.ransac.randomness import random_state
 from affgeom.ransac.scoring import Loss
 from affgeom.ransac.verdicts.ambiguity import (
     fixes_focal_length,
@@ -40,6 +43,13 @@ def _noise_bounds(normalized: Normalized, threshold: float | None) -> NoiseBound
     )
 
 
+@functools.cache
+def _load_weighing() -> None:
+    """With the first homography, so that a later and harder one does not stall on loading or compiling."""
+    state = random_state(0)
+    weigh_by_neighbours(normalize_matches(HOMOGRAPHY, Matches([[0, 0]], [[0, 0]]), (), True, state), state)
+
+
 class _Run:
     def __init__(self, normalized: Normalized, matches: Matches, options: Options, state: np.ndarray) -> None:
         self.normalized, self.matches, self.options = normalized, matches, options
@@ -62,6 +72,7 @@ class _Run:
         """Weighing the matches takes longer than finding an easy homography, so that is tried without."""
         budget, quick = self.options.max_iterations, None
         if self.bench.data.problem == HOMOGRAPHY:
+            _load_weighing()
             quick, self.iterations, confident = self.loop(self.bench, min(_QUICK_ITERATIONS, budget // 2))
             if confident:
                 return quick
@@ -140,11 +151,9 @@ class _Run:
         if problem == ESSENTIAL_FOCAL and not fixes_focal_length(bench, model, loss, noise):
             return Outcome(Status.FOCAL_UNRECOVERABLE)
         settled = settle_depth_reversal(bench, model, loss, noise) if is_narrow_view(bench) else model
-        return (
-            Outcome(Status.DEGENERATE)
-            if settled is None
-            else Outcome(Status.SUCCESS, threshold, settled, loss)
-        )
+        if settled is None:
+            return Outcome(Status.DEGENERATE)
+        return Outcome(Status.SUCCESS, threshold, settled, loss)
 
 
 def estimate_adaptively(
