@@ -73,7 +73,8 @@ class _Run:
         budget, quick = self.options.max_iterations, None
         if self.bench.data.problem == HOMOGRAPHY:
             _load_weighing()
-            quick, self.iterations, confident = self.loop(self.bench, min(_QUICK_ITERATIONS, budget // 2))
+            as_costly = max(_QUICK_ITERATIONS, len(self.normalized.rows) // 4)
+            quick, self.iterations, confident = self.loop(self.bench, min(as_costly, budget // 2))
             if confident:
                 return quick
         self.normalized = weigh_by_neighbours(self.normalized, self.bench.space.state)
