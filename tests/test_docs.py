@@ -1,0 +1,40 @@
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
+    photographs = Path(pytest.importorskip("skimage.data").__file__).parent
+    for side in ("left", "right"):
+        shutil.copy(photographs / f"motorcycle_{side}.png", tmp_path / f"{side}.png")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)[1], names)
+
+    result = names["result"]
+    assert "success" in capsys.readouterr().out and result.inliers.sum() > 500
+    line = result.matrix @ (400, 250, 1)  # the pair is rectified
+    assert abs(line @ (370, 250, 1)) / np.hypot(*line[:2]) < 0.5
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_each_departure_names_tests_that_exist():
+    tests = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/test_*.py"))
+    named = re.findall(r"`(test_\w+)`", (ROOT / "docs/departures.md").read_text(encoding="utf-8"))
+    assert named and [name for name in named if f"def {name}(" not in tests] == []
+
+
+def test_the_map_names_files_that_exist():
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/paper-map.md").read_text(encoding="utf-8"))
+    assert named and [name for name in named if not (ROOT / "src/affgeom" / name).exists()] == []
