@@ -114,11 +114,14 @@ def test_a_killed_run_resumes_to_the_same_table(folder, tmp_path):
     pd.testing.assert_frame_equal(*tables)
 
 
-def test_names_stay_text_in_the_report(folder, tmp_path):
+def test_the_report_keeps_names_as_text_and_draws_any_lens(folder, tmp_path):
     name = '<script>alert("x")</script>{{ 7 * 7 }}'
     work = shutil.copytree(folder / "results/work/demo-planar", tmp_path / "planar")
     listed = json.loads((work / "pairs.json").read_text())
     listed["pairs"] = [pair | {"scene": name, "dataset": name} for pair in listed["pairs"]]
+    for pair in listed["pairs"]:
+        pair["view1"] |= {"K": [[300, 0, 160], [0, 300, 120], [0, 0, 1]], "distortion": [1e-4]}
+        pair["view2"] |= {"K": pair["view1"]["K"]}
     (work / "pairs.json").write_text(json.dumps(listed))
     write_report(
         tmp_path / "report.html",

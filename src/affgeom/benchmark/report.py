@@ -62,7 +62,8 @@ def _describe(pairs: list[Pair]) -> dict[str, Any]:
 
 def _undistorted(view: View) -> np.ndarray:
     pixels = np.rint(255 * view.read()).astype(np.uint8)
-    return cv2.undistort(pixels, view.K, np.array(view.distortion)) if any(view.distortion) else pixels
+    coefficients = np.pad(view.distortion, (0, 14 - len(view.distortion)))  # OpenCV takes only some lengths
+    return cv2.undistort(pixels, view.K, coefficients) if coefficients.any() else pixels
 
 
 def _example(pair: Pair, folders: Sequence[Path]) -> dict[str, Any]:
