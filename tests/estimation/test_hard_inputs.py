@@ -211,3 +211,12 @@ def test_a_few_wild_coordinates_are_outliers(problem):
     scene = scene_for(problem, noise=0.3)
     scene.matches.points2[::50] = np.random.default_rng(0).uniform(-1e14, 1e14, (6, 2))
     assert error_on_truth(problem, estimate_scene(problem, scene)) < 0.15
+
+
+@pytest.mark.parametrize("preset", ["paper", "vanilla"])
+@pytest.mark.parametrize("problem", ["H", "F", "E"])
+def test_a_success_has_at_least_the_inliers_of_a_sample(problem, preset):
+    for seed in range(30):
+        scene = scene_for(problem, seed, count=12, inlier_ratio=0.3, noise=1.0, affine_noise=0.3)
+        result = estimate_scene(problem, scene, preset=preset)
+        assert result.status == "no_model" or result.inliers.sum() >= {"H": 2, "F": 3, "E": 2}[problem]

@@ -7,7 +7,7 @@ import numpy as np
 
 from affgeom._jit import kernel, stack_zeros
 from affgeom.ransac.data import Data
-from affgeom.ransac.frames import gather_sample, to_scored
+from affgeom.ransac.frames import gather_sample, to_manifold, to_scored
 from affgeom.ransac.optimization.classic import optimize_classically
 from affgeom.ransac.optimization.graph_cut import Graph
 from affgeom.ransac.optimization.reweighting import reweight
@@ -17,11 +17,11 @@ from affgeom.ransac.randomness import random_below
 from affgeom.ransac.sampling import all_inlier_chance, draw_sample
 from affgeom.ransac.scoring import Loss, ranked_errors, score_model
 from affgeom.ransac.screening import model_is_sound, sample_is_sound
-from affgeom.ransac.settings import GUIDED, REWEIGHTED, Settings
+from affgeom.ransac.settings import GUIDED, NO_OPTIMIZATION, REWEIGHTED, Settings
 from affgeom.ransac.sprt import INITIAL_BAD_SHARE, INITIAL_GOOD_SHARE, Test, design_test, verify
 from affgeom.solvers.dispatch import solve_minimal
 from affgeom.solvers.linalg import copy
-from affgeom.solvers.problems import MAX_MODELS, MAX_SAMPLE, sample_size
+from affgeom.solvers.problems import ESSENTIAL, MAX_MODELS, MAX_SAMPLE, sample_size
 
 _NEAR_BEST = 0.8  # of the best score: what counts as finding the same model again
 _WIDENING = 3.0  # of the cutoff when reweighting starts, as a model from affinities is far off
@@ -58,6 +58,10 @@ def search(
     models, tally = stack_zeros((MAX_MODELS, 9)), stack_zeros(TALLY_SIZE)
     affine = len(data.affinities) > 0
     mixed = affine and settings.sampler == GUIDED and count >= sample_size(problem, False)
+    # That solver's models are not quite essential, and that freedom would let them outscore optimised ones.
+    starts_off_manifold = (
+        problem == ESSENTIAL and settings.overdetermined and settings.optimization != NO_OPTIMIZATION
+    )
 
     best_score = to_beat = 0.0
     good_share = 2 * INITIAL_BAD_SHARE if settings.eager else INITIAL_GOOD_SHARE
@@ -98,16 +102,19 @@ def search(
                     test = design_test(problem, good_share, bad_share)
                 continue
 
-            to_beat, good_share = score, inliers / count
-            if score > best_score:
+            to_beat, good_share, previous = score, inliers / count, best_score
+            only_a_start = affine and starts_off_manifold
+            if score > best_score and not only_a_start:
                 copy(model, best)
-            previous, best_score = best_score, max(score, best_score)
+                best_score = score
             if settings.optimization == REWEIGHTED:
                 reweight(data, model, loss, 4, _WIDENING, _FITTED_MATCHES[problem], space.chosen)
             elif paper is not None:
                 optimize_classically(
                     settings.optimization, data, paper.graph, loss, model, space.errors, space.chosen, state
                 )
+            if only_a_start:
+                to_manifold(problem, data.frames, model, 1.0)
             score, inliers = score_model(problem, model, data.blocks, loss)
             if score > best_score and model_is_sound(problem, model, sample, 0):
                 copy(model, best)

@@ -18,7 +18,7 @@ from affgeom.ransac.scoring import Loss
 from affgeom.ransac.settings import Settings
 from affgeom.ransac.workbench import Workbench
 from affgeom.result import Status
-from affgeom.solvers.problems import ESSENTIAL, HOMOGRAPHY
+from affgeom.solvers.problems import ESSENTIAL, HOMOGRAPHY, sample_size
 from affgeom.uncertainty.inputs import default_variances, mostly_refined
 from affgeom.uncertainty.prior import prior_parameters
 
@@ -96,5 +96,10 @@ def estimate_with_fixed_threshold(
     model, iterations, _ = run_loop(bench, normalized, matches, options, loss, options.max_iterations)
     if model is None:
         return Outcome(Status.NO_MODEL), iterations
-    model = final_fit(bench, options.final_fit, model, loss)
+    problem, model = bench.data.problem, final_fit(bench, options.final_fit, model, loss)
+    if problem == ESSENTIAL:
+        model = bench.nearest_model(model)
+    # A model from affinities need not pass through its own sample.
+    if len(bench.inliers(model, loss.cutoff)) < sample_size(problem, matches.affinities is not None):
+        return Outcome(Status.NO_MODEL), iterations
     return Outcome(Status.SUCCESS, loss.cutoff, model, Loss(loss.cutoff, 0.0)), iterations
