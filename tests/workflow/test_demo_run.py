@@ -41,9 +41,9 @@ def test_estimates_agree_with_the_rendered_truth(folder):
     trials = load_table(folder / "results/tables/local-optimization.csv")
     errors = trials.query("variant == 'gc' and solver == 'points'").groupby("problem")["error"]
     assert errors.size().to_dict() == {"essential": 4, "fundamental": 4, "homography": 3}
-    assert errors.median()["homography"] < 2.5  # half the threshold
+    assert errors.median()["homography"] < 1
     assert errors.min()["essential"] < 0.005
-    assert errors.min()["fundamental"] < 0.05  # FM-Bench's limit for a correct F
+    assert errors.min()["fundamental"] < 0.005
     assert load_table(folder / "results/tables/refinement.csv")["r_a"].median() > 3
 
 
@@ -56,6 +56,7 @@ def test_the_report_stands_alone_and_holds_every_claim(folder):
     assert list(claims["claim"]) == [claim.name for claim in CLAIMS]
     assert claims.set_index("claim").loc["refinement-improves-affinities", "verdict"] == "holds"
     assert page.count('<td><span class="verdict') == len(CLAIMS)
+    assert ">0.8 to 1.25<" in page
 
 
 def test_priors_come_from_other_scenes(folder):

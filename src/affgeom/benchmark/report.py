@@ -39,14 +39,14 @@ def format_number(value: Any) -> str:
     if isinstance(value, float):
         if math.isnan(value):
             return ""
-        return "∞" if value == math.inf else f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        return "∞" if value == math.inf else f"{value:.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
     return str(value)
 
 
 def claimed_range(above: float, below: float) -> str:
     if math.isinf(above) or math.isinf(below):
         return f"> {above:.3g}" if math.isinf(below) else f"< {below:.3g}"
-    return f"{above:.2g} to {below:.2g}"
+    return f"{above:.3g} to {below:.3g}"
 
 
 def _describe(pairs: list[Pair]) -> dict[str, Any]:
