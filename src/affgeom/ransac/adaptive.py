@@ -29,7 +29,7 @@ from affgeom.result import Status
 from affgeom.solvers.manifolds import ORDINARY_FOCAL_LENGTH
 from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY, SAMPLE_POINTS
 
-_HOMOGRAPHY_SEARCH, _EPIPOLAR_SEARCH = Loss(15.0, 20.0), Loss(4.0, 10.0)  # in units of the usual noise
+_HOMOGRAPHY_SEARCH, _EPIPOLAR_SEARCH = Loss(18.0, 20.0), Loss(4.0, 10.0)  # in units of the usual noise
 _QUICK_ITERATIONS = 200
 
 

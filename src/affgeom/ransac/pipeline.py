@@ -18,7 +18,7 @@ from affgeom.ransac.scoring import Loss
 from affgeom.ransac.settings import Settings
 from affgeom.ransac.workbench import Workbench
 from affgeom.result import Status
-from affgeom.solvers.problems import ESSENTIAL, HOMOGRAPHY, sample_size
+from affgeom.solvers.problems import ESSENTIAL, sample_size
 from affgeom.uncertainty.inputs import default_variances, mostly_refined
 from affgeom.uncertainty.prior import prior_parameters
 
@@ -36,7 +36,7 @@ def loop_settings(problem: int, options: Options, max_iterations: int) -> Settin
         optimization=CHOICES["local_optimization"].index(options.local_optimization),
         cheirality=bool(options.cheirality),
         model_tests=options.preset != "vanilla",
-        eager=options.preset == "default" and problem != HOMOGRAPHY,
+        eager=options.preset == "default",
         sprt=options.preemption in ("sprt", "combined"),
         overdetermined=options.essential_solver == "overdetermined",
         confidence=float(options.confidence),
