@@ -147,6 +147,7 @@ ABLATIONS = {
     "discounting repeats": lambda: mock.patch("affgeom.estimation.normalize_matches", _keep_repeats),
     "affine samples": lambda: mock.patch.object(adaptive, "weigh_by_neighbours", _weigh_then_drop_affinities),
     "rival models": lambda: mock.patch.object(adaptive, "challenge", lambda *_: None),
+    "ordinary cameras": lambda: mock.patch.object(adaptive, "prefer_ordinary_cameras", lambda *_: None),
     "refusals": lambda: mock.patch.multiple(
         adaptive, lacks_support=lambda *_: None, has_parallax=lambda *_, **__: True
     ),

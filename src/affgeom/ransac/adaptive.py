@@ -9,6 +9,7 @@ from affgeom.options import Options
 from affgeom.ransac.noise import Noise, NoiseBounds
 from affgeom.ransac.optimization.challenge import challenge, dominant_plane
 from affgeom.ransac.optimization.final import final_fit, loss_for_noise
+from affgeom.ransac.optimization.ordinary import prefer_ordinary_cameras
 from affgeom.ransac.outcome import Outcome
 from affgeom.ransac.pipeline import make_workbench, run_loop
 from affgeom.ransac.preparation import Normalized, normalize_matches, weigh_by_neighbours
@@ -27,7 +28,7 @@ from affgeom.ransac.verdicts.support import lacks_support
 from affgeom.ransac.workbench import Workbench
 from affgeom.result import Status
 from affgeom.solvers.manifolds import ORDINARY_FOCAL_LENGTH
-from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, HOMOGRAPHY, SAMPLE_POINTS
+from affgeom.solvers.problems import ESSENTIAL, ESSENTIAL_FOCAL, FUNDAMENTAL, HOMOGRAPHY, SAMPLE_POINTS
 
 _HOMOGRAPHY_SEARCH, _EPIPOLAR_SEARCH = Loss(18.0, 20.0), Loss(4.0, 10.0)  # in units of the usual noise
 _QUICK_ITERATIONS = 200
@@ -135,6 +136,8 @@ class _Run:
             guess, has_plane = noise.median, dominant_plane(bench.data, model, noise, chosen, state, plane)
             if self.options.local_optimization == "irls":
                 challenge(bench.data, model, plane * has_plane, noise.median, chosen, state)
+                if problem == FUNDAMENTAL:
+                    prefer_ordinary_cameras(bench.data, model, plane * has_plane, noise.median, chosen)
         model, noise, loss = self.finish(bench, model, guess)
         threshold = self.threshold or noise.threshold
 

@@ -28,13 +28,18 @@ _SHARP_PEAK = 200.0  # rivals differ most in the matches that they fit best
 _BLUNT_PEAK = 3.0
 _TRUSTED, _FAIRLY_TRUSTED = 0.7, 0.5
 _DOMINANT_SHARE = 0.3
-_PLANE_TRIALS, _PLANE_MATCHES = 40, 300
+_PLANE_TRIALS, PLANE_MATCHES = 40, 300
 _FEWEST_EPIPOLE_TRIALS, _MOST_EPIPOLE_TRIALS, _EPIPOLE_MATCHES = 30.0, 1500.0, 256
 _FINALISTS = 3
 _OFF_PLANE_LEAD = 2.5
 
 # Rows of the candidates, after the loop's own model. A row of zeros scores nothing.
 _TRUSTED_CORE, _SHALLOW_CORE, _TWINS, _EPIPOLES, _CANDIDATES = 1, 2, 3, 5, 7
+
+
+@kernel(inline=True)
+def comparing_loss(median: float) -> Loss:
+    return Loss(_CUTOFF * median, _SHARP_PEAK)
 
 
 @kernel(allocates=True)
@@ -45,7 +50,7 @@ def dominant_plane(
     cutoff, inliers = _CUTOFF * noise.median, inlier_rows(data, model, 2 * noise.decile)
     if not find_plane(data, inliers, Loss(2 * cutoff, _BLUNT_PEAK), _PLANE_TRIALS, state, plane):
         return False
-    reweight(as_homography(data), plane, Loss(cutoff, _BLUNT_PEAK), 4, 2.0, _PLANE_MATCHES, chosen)
+    reweight(as_homography(data), plane, Loss(cutoff, _BLUNT_PEAK), 4, 2.0, PLANE_MATCHES, chosen)
     on_plane = score_model(HOMOGRAPHY, plane, data.blocks, Loss(2 * cutoff, 0.0))[0]
     return on_plane > _DOMINANT_SHARE * score_model(data.problem, model, data.blocks, Loss(cutoff, 0.0))[0]
 
@@ -126,7 +131,7 @@ def challenge(
 ) -> None:
     """Replace the model by the best of it and its rivals. `plane` is zero if none dominates."""
     candidates = stack_zeros((_CANDIDATES, 9))
-    loss, has_plane = Loss(_CUTOFF * median, _SHARP_PEAK), plane[6] != 0 or plane[7] != 0 or plane[8] != 0
+    loss, has_plane = comparing_loss(median), plane[6] != 0 or plane[7] != 0 or plane[8] != 0
     parallax = squared_residuals(as_homography(data), plane)
     off_plane = _within(data, 0.0, parallax, _CUTOFF * median, math.inf, state)
     copy(model, candidates[0])
@@ -148,7 +153,7 @@ def challenge(
 
     if has_plane and data.problem == ESSENTIAL:
         for twin in range(essentials_through(data.frames, plane, candidates[_TWINS:])):
-            reweight(data, candidates[_TWINS + twin], loss, 4, 4.0, _PLANE_MATCHES, chosen)
+            reweight(data, candidates[_TWINS + twin], loss, 4, 4.0, PLANE_MATCHES, chosen)
     for row in range(_EPIPOLES, _CANDIDATES if has_plane else 0):
         latest = model if row == _EPIPOLES else candidates[row - 1]
         if not _other_epipole(data, latest, plane, parallax, median, state, candidates[row]):
