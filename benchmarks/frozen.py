@@ -1,22 +1,14 @@
 """The frozen matches in `../shared/matches`, with their images and their truth."""
 
-import functools
 from dataclasses import dataclass
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from affgeom import Matches
-from affgeom.features.images import read_grey
+from affgeom.benchmark.datasets import View
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-
-
-@functools.lru_cache(maxsize=8)
-def _read_scaled(path: Path, size: tuple[int, int]) -> np.ndarray:
-    image = read_grey(path)
-    return image if image.shape[::-1] == size else cv2.resize(image, size, interpolation=cv2.INTER_AREA)
 
 
 @dataclass(frozen=True)
@@ -45,7 +37,7 @@ class FrozenPair:
 
     def images(self) -> tuple[np.ndarray, np.ndarray]:
         """Both images in grey, at the size at which they were matched."""
-        return _read_scaled(self.paths[0], self.size1), _read_scaled(self.paths[1], self.size2)
+        return View(self.paths[0], self.size1).read(), View(self.paths[1], self.size2).read()
 
 
 def load_pairs(kind: str, ratio: float = 0.8, shared: Path = SHARED) -> list[FrozenPair]:
