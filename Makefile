@@ -16,6 +16,8 @@ export AFFGEOM_CONFIG := $(if $(value CONFIG),$(call quoted,$(value CONFIG)))
 SETTINGS = $(if $(value DATA)$(value CONFIG),--config,--configfile config/demo.yaml) \
 	$(if $(value DATA),"data_dir= $$AFFGEOM_DATA ") $(if $(value CONFIG),"file= $$AFFGEOM_CONFIG ")
 unexport DATA CONFIG
+# Packages are installed without bytecode, so each job would otherwise parse them anew.
+unexport PYTHONDONTWRITEBYTECODE
 MAKEOVERRIDES :=
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
