@@ -162,6 +162,15 @@ def test_a_long_lens_on_a_shallow_object(noise, outliers, focal, relief, angle):
                 assert problem == "F" or result.t @ t > np.cos(np.radians(5)) * np.linalg.norm(t)
 
 
+def test_a_crowd_at_the_end_of_the_road_is_no_narrow_view(monkeypatch):
+    monkeypatch.setattr("affgeom.ransac.adaptive.settle_depth_reversal", lambda *_: None)
+    rng = np.random.default_rng(0)
+    points = np.vstack([rng.uniform((-2, -2, 50), (2, 2, 80), (300, 3)), point_cloud(rng, 100)])
+    views = project_views(points, np.eye(3), (0, 0, -1)) + rng.normal(0, 0.3, (2, 400, 2))
+    result = estimate("E", *views)
+    assert result.success and result.t[2] < -0.999
+
+
 @conditions
 def test_straight_driving_hides_the_focal_length(noise, outliers):
     views = moving(np.eye(3), (0, 0, -1))

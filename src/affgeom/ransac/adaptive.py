@@ -6,6 +6,7 @@ import numpy as np
 
 from affgeom.matches import Matches
 from affgeom.options import Options
+from affgeom.ransac.data import subset
 from affgeom.ransac.noise import Noise, NoiseBounds
 from affgeom.ransac.optimization.challenge import challenge, dominant_plane
 from affgeom.ransac.optimization.final import final_fit, loss_for_noise
@@ -45,10 +46,11 @@ def _noise_bounds(normalized: Normalized, threshold: float | None) -> NoiseBound
 
 
 @functools.cache
-def _load_weighing() -> None:
+def _load_rare_steps() -> None:
     """With the first homography, so that a later and harder one does not stall on loading or compiling."""
     state = random_state(0)
-    weigh_by_neighbours(normalize_matches(HOMOGRAPHY, Matches([[0, 0]], [[0, 0]]), (), True, state), state)
+    normalized = normalize_matches(HOMOGRAPHY, Matches([[0, 0]], [[0, 0]]), (), True, state)
+    subset(weigh_by_neighbours(normalized, state).data, np.arange(1), state)
 
 
 class _Run:
@@ -73,7 +75,7 @@ class _Run:
         """Weighing the matches takes longer than finding an easy homography, so that is tried without."""
         budget, quick = self.options.max_iterations, None
         if self.bench.data.problem == HOMOGRAPHY:
-            _load_weighing()
+            _load_rare_steps()
             as_costly = max(_QUICK_ITERATIONS, len(self.normalized.rows) // 4)
             quick, self.iterations, confident = self.loop(self.bench, min(as_costly, budget // 2))
             if confident:
@@ -107,7 +109,7 @@ class _Run:
         R = explaining_rotation(bench, plane, noise.threshold)
         if R is not None:
             return Outcome(Status.PURE_ROTATION, threshold, plane=plane, rotation=R if calibrated else None)
-        has_pose = calibrated and not is_narrow_view(bench)
+        has_pose = calibrated and not is_narrow_view(flat, plane, threshold)
         model = visible_essential(bench, plane, noise.threshold) if has_pose else None
         return Outcome(Status.PLANAR_SCENE, threshold, model, Loss(threshold, 0.0), plane)
 
@@ -154,7 +156,8 @@ class _Run:
                 return flat
         if problem == ESSENTIAL_FOCAL and not fixes_focal_length(bench, model, loss, noise):
             return Outcome(Status.FOCAL_UNRECOVERABLE)
-        settled = settle_depth_reversal(bench, model, loss, noise) if is_narrow_view(bench) else model
+        narrow = problem == ESSENTIAL and is_narrow_view(bench, model, threshold)
+        settled = settle_depth_reversal(bench, model, loss, noise) if narrow else model
         if settled is None:
             return Outcome(Status.DEGENERATE)
         return Outcome(Status.SUCCESS, threshold, settled, loss)

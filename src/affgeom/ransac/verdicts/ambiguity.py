@@ -66,9 +66,14 @@ def fixes_focal_length(bench: Workbench, model: np.ndarray, loss: Loss, noise: N
     return True
 
 
-def is_narrow_view(bench: Workbench) -> bool:
+def is_narrow_view(bench: Workbench, model: np.ndarray, threshold: float) -> bool:
+    """Of calibrated cameras. A crowd of distant matches, as down a road, does not make a wide view narrow."""
     data = bench.data
-    return data.problem == ESSENTIAL and max(data.frames[LEFT, 0], data.frames[RIGHT, 0]) < _NARROW_VIEW
+    radians = max(data.frames[LEFT, 0], data.frames[RIGHT, 0])
+    if radians >= _NARROW_VIEW:
+        return False
+    angles = radians * np.linalg.norm(data.points[bench.inliers(model, threshold), :4], axis=1) / math.sqrt(2)
+    return bool(np.count_nonzero(angles > 2 * _NARROW_VIEW) <= len(angles) / 10)
 
 
 def _orbits(bench: Workbench, model: np.ndarray) -> Iterator[np.ndarray]:
