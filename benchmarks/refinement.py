@@ -112,8 +112,9 @@ def main() -> None:
     rows: dict[str, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
     for pair in pairs:
         inliers = pair.matches[transfer_distances(pair.H, pair.matches) < 3][::every]
+        images = pair.images()
         for name, method in METHODS.items():
-            measured = measure(pair.H, *method(pair.images(), inliers))
+            measured = measure(pair.H, *method(images, inliers))
             rows[pair.scene][name].append(measured)
             rows["total"][name].append(measured)
     for scene, methods in sorted(rows.items()):

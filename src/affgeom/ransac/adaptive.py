@@ -138,8 +138,8 @@ class _Run:
             guess, has_plane = noise.median, dominant_plane(bench.data, model, noise, chosen, state, plane)
             if self.options.local_optimization == "irls":
                 challenge(bench.data, model, plane * has_plane, noise.median, chosen, state)
-                if problem == FUNDAMENTAL:
-                    prefer_ordinary_cameras(bench.data, model, plane * has_plane, noise.median, chosen)
+                if has_plane and problem == FUNDAMENTAL:
+                    prefer_ordinary_cameras(bench.data, model, plane, noise.median, chosen)
         model, noise, loss = self.finish(bench, model, guess)
         threshold = self.threshold or noise.threshold
 

@@ -58,7 +58,7 @@ def search(
     models, tally = stack_zeros((MAX_MODELS, 9)), stack_zeros(TALLY_SIZE)
     affine = len(data.affinities) > 0
     mixed = affine and settings.sampler == GUIDED and count >= sample_size(problem, False)
-    # That solver's models are not quite essential, and that freedom would let them outscore optimised ones.
+    # The overdetermined solver's models are not quite essential, and so could outscore optimised ones.
     starts_off_manifold = (
         problem == ESSENTIAL and settings.overdetermined and settings.optimization != NO_OPTIMIZATION
     )

@@ -96,7 +96,8 @@ def estimate_with_fixed_threshold(
     model, iterations, _ = run_loop(bench, normalized, matches, options, loss, options.max_iterations)
     if model is None:
         return Outcome(Status.NO_MODEL), iterations
-    problem, model = bench.data.problem, final_fit(bench, options.final_fit, model, loss)
+    problem = bench.data.problem
+    model = final_fit(bench, options.final_fit, model, loss)
     if problem == ESSENTIAL:
         model = bench.nearest_model(model)
     # A model from affinities need not pass through its own sample.

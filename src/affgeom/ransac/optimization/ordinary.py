@@ -60,7 +60,7 @@ def _is_an_alternative(
 def prefer_ordinary_cameras(
     data: Data, model: np.ndarray, plane: np.ndarray, median: float, chosen: np.ndarray
 ) -> None:
-    """Replace F by that of ordinary cameras, unless the matches clearly favour it. `plane` may be zero."""
+    """Replace F by that of ordinary cameras, unless the matches clearly favour it."""
     frames, twins, scores = stack_zeros((4, 9)), stack_zeros((2, 9)), stack_zeros(2)
     _guess_frames(data.points, frames)
     if not essentials_through(frames, plane, twins):
