@@ -15,12 +15,17 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import cgutils, types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
@@ -33,6 +38,7 @@ _OVERRIDDEN = {
     IndexDataCacheFile: ["_load_index"],
     FunctionCache: ["load_overload", "save_overload", "_index_key"],
     CPUDispatcher: ["get_call_template", "compile", "_numba_type_"],
+    JITCodeLibrary: ["_optimize_final_module"],
 }
 
 
@@ -112,6 +118,33 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
+class _LinkedOnly(JITCodeLibrary):
+    """A callee runs only as the copy that each caller optimises, so it needs no machine code of its own."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"  # dropped where nothing calls it
+        self._shared_module = self._final_module.clone()
+        super()._optimize_final_module()
+
+
+class _Compiler(Compiler):
+    """Without the passes for closures and array expressions, which kernels do not use."""
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        if state.flags.no_cpython_wrapper and state.flags.no_cfunc_wrapper:
+            state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes[:] = [
+            step for step in pipeline.passes if step[0] not in (InlineClosureLikes, NopythonRewrites)
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
 class _Callee(CPUDispatcher):
     """A kernel as other kernels call it. A wrapper for Python would often take longer to compile than it."""
 
@@ -125,7 +158,11 @@ class _Kernel(_Callee):
 
     @functools.cached_property
     def _callee(self) -> _Callee:
-        callee = _Callee(self.py_func, targetoptions=self.targetoptions | {"no_cpython_wrapper": True})
+        callee = _Callee(
+            self.py_func,
+            targetoptions=self.targetoptions | {"no_cpython_wrapper": True},
+            pipeline_class=_Compiler,
+        )
         _enable_cache(callee, self.py_func, "callee")
         return callee
 
@@ -143,12 +180,12 @@ class _Kernel(_Callee):
 
 def dispatcher(function: Callable[..., Any], options: dict[str, Any], allocates: bool) -> Any:
     private = {"nopython": True, "no_cfunc_wrapper": True, "_nrt": allocates}
-    return _Kernel(function, targetoptions=options | private)
+    return _Kernel(function, targetoptions=options | private, pipeline_class=_Compiler)
 
 
 def callback(compiled: Any, signature: Any) -> Any:
     options = {name: compiled.targetoptions[name] for name in ("error_model", "fastmath", "_nrt")}
-    function = CFunc(compiled.py_func, (signature.args, signature.return_type), {}, options)
+    function = CFunc(compiled.py_func, (signature.args, signature.return_type), {}, options, _Compiler)
     _enable_cache(function, compiled.py_func, "callback")
     with _without_garbage_collection():
         function.compile()
