@@ -226,6 +226,10 @@ class Model:
         """The few matrices that a plane allows, as rows. None of them where it allows a whole family."""
         return np.zeros((0, 9))
 
+    def prefers(self, first: np.ndarray, second: np.ndarray, plane: np.ndarray, point: np.ndarray) -> float:
+        """From -1 to 1: how far the first of those is the likelier, given a point of the plane in image 1."""
+        return 0.0
+
     def cameras_of_rotation(self, plane: np.ndarray, first_to_second: np.ndarray) -> list[np.ndarray]:
         """Pairs of cameras for which a homography may be a rotation.
 

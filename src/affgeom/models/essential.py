@@ -40,6 +40,7 @@ from affgeom.solvers.projections import nearest_essential
 
 _DEPTH_PROBES = 256  # the points whose depths choose among the poses of a matrix
 _NARROW_VIEW = 0.1  # the matches' spread, in radians, below which depth may seem reversed
+_STEADY = math.cos(math.radians(10))  # a camera that tilts less against a plane has kept its attitude
 _ORBIT = 0.15  # the angle, in radians, between the optical axes of the cameras that `twins` tries
 
 
@@ -190,6 +191,25 @@ class Essential(EpipolarModel):
     def matrices_of_plane(self, plane: np.ndarray) -> np.ndarray:
         matrices = np.zeros((2, 9))
         return matrices[: direct(_essentials_through)(self.transforms, plane, matrices)]
+
+    def prefers(self, first: np.ndarray, second: np.ndarray, plane: np.ndarray, point: np.ndarray) -> float:
+        """A surface is seen as often as it faces the camera, so the squarer view of it is the likelier.
+
+        But a vehicle sees its floor at a slant, and is known by keeping its attitude to it.
+        """
+        assert self.cameras is not None
+        H = np.linalg.solve(self.cameras[1], plane.reshape(3, 3)) @ self.cameras[0]
+        H /= np.linalg.svd(H, compute_uv=False)[1] * np.sign(np.linalg.det(H))
+        ray = np.linalg.solve(self.cameras[0], [*point, 1])
+        seen = plane.reshape(3, 3) @ [*point, 1]
+        match, views = np.array([[*point, *seen[:2] / seen[2]]]), []
+        for matrix in (first, second):
+            _, R, t, *_ = self.pose(matrix, lambda: match)
+            normal = t @ (H - R)
+            normal /= np.linalg.norm(normal) + 1e-300
+            views.append((abs(normal @ ray * (R @ normal @ H @ ray)), normal @ R @ normal > _STEADY))
+        (squareness, _), (other, _) = views
+        return 0.0 if min(views)[1] else float(np.clip(np.log((squareness + 1e-9) / (other + 1e-9)), -1, 1))
 
     def add_depth_errors(
         self, matrix: np.ndarray, points: np.ndarray, squared: np.ndarray, cutoff: float

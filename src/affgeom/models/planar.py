@@ -27,7 +27,8 @@ from affgeom.solvers.linalg import (
     single_entries,
 )
 
-_MIN_DETERMINANT = 1e-9  # at unit norm
+_MIN_DETERMINANT, _MIN_FITTED_DETERMINANT = 1e-9, 2e-5  # at unit norm
+_MAX_PERSPECTIVE = 30.0  # the factor by which the zoom may differ between the points of a sample
 
 
 @kernel
@@ -120,9 +121,16 @@ class PlanarModel(Model):
     @staticmethod
     @kernel(fastmath=True)
     def matrix_is_sound(H: np.ndarray, sample: np.ndarray) -> bool:
+        """A matrix that shrinks most of the plane to a point would collect every match that ends there."""
+        least, most = np.inf, 0.0
+        for k in range(len(sample)):
+            depth = abs(H[6] * sample[k, 0] + H[7] * sample[k, 1] + H[8])
+            least, most = min(least, depth), max(most, depth)
+        if most > _MAX_PERSPECTIVE * least:
+            return False
         minors = stack_zeros(9)
         cofactors(H, minors)
-        return abs(dot(minors, H)) > 3 * _MIN_DETERMINANT
+        return abs(dot(minors, H)) > 3 * (_MIN_DETERMINANT if len(sample) else _MIN_FITTED_DETERMINANT)
 
     @staticmethod
     @kernel(fastmath=True)

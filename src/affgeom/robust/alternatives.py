@@ -12,9 +12,8 @@ from affgeom._internal.signatures import direct
 from affgeom.models.interface import WEIGHT
 from affgeom.ransac.problem import Problem
 from affgeom.ransac.scoring import Loss, residuals_to_scores
-from affgeom.robust.noise import Noise
 from affgeom.robust.parameters import TUNED
-from affgeom.robust.plane_parallax import PLAIN_SAMPLES, Plane, other_epipole
+from affgeom.robust.plane_parallax import PLAIN_SAMPLES, Plane
 
 
 def _fit_roughly(problem: Problem, loss: Loss, start: np.ndarray) -> np.ndarray:
@@ -50,7 +49,7 @@ def of_ordinary_cameras(problem: Problem, plane: Plane, loss: Loss) -> np.ndarra
     Repeated structure gives false epipoles that score as well as the true one, but they need strange cameras.
     """
     guessed = problem.model.with_guessed_cameras(problem.data.points)
-    if guessed is None:
+    if guessed is None or len(problem) <= TUNED.few_matches:
         return None
     calibrated, loose = problem.with_model(guessed), Loss(2 * loss.cutoff, loss.peak)
     poses = [_fit_roughly(calibrated, loose, start) for start in guessed.matrices_of_plane(plane.matrix)]
@@ -65,10 +64,8 @@ def _visible_scores(problem: Problem, loss: Loss, matrix: np.ndarray) -> tuple[f
     return direct(residuals_to_scores)(problem.data.points, scores, loss), scores
 
 
-def finalists(
-    problem: Problem, candidates: list[np.ndarray], plane: Plane | None, loss: Loss
-) -> list[np.ndarray]:
-    """The few best candidates that differ from one another, and the plane's other epipole, all refined."""
+def finalists(problem: Problem, candidates: list[np.ndarray], loss: Loss) -> list[np.ndarray]:
+    """The few best candidates that differ from one another, refined."""
     solved, distinct = problem.model.in_solver_coordinates(np.array(candidates)), list[int]()
     same = (np.abs(solved @ solved.T) > 1 - TUNED.different**2 / 2).tolist()
     for k in sorted(range(len(candidates)), key=lambda k: -problem.score(candidates[k], loss)):
@@ -76,11 +73,7 @@ def finalists(
             distinct.append(k)
     if len(distinct) > TUNED.finalists and problem.model.needs_cameras:
         distinct.sort(key=lambda k: -_visible_scores(problem, loss, candidates[k])[0])
-    starts = [candidates[k] for k in distinct[: TUNED.finalists]]
-    blunt = Loss(loss.cutoff, TUNED.blunt_peak)
-    if plane and (other := other_epipole(problem, candidates[0], plane, blunt)) is not None:
-        starts.append(_fit_roughly(problem, loss, other))
-    return [_refine(problem, loss, start) for start in starts]
+    return [_refine(problem, loss, candidates[k]) for k in distinct[: TUNED.finalists]]
 
 
 def choose(
@@ -94,12 +87,16 @@ def choose(
     return matrices[scores.index(max(scores))]
 
 
-def beats_other_pose(problem: Problem, matrix: np.ndarray, plane: Plane, loss: Loss, noise: Noise) -> bool:
-    """Whether the matrix leads the other pose of its plane by more than the noise would (Vuong, 1989)."""
-    poses = [_refine(problem, loss, pose) for pose in problem.model.matrices_of_plane(plane.matrix)]
-    if not poses:
-        return False
-    solved = problem.model.in_solver_coordinates(np.array([matrix, *poses]))
-    other = poses[np.argmin(np.abs(solved[1:] @ solved[0]))]
-    gains = _visible_scores(problem, loss, matrix)[1] - _visible_scores(problem, loss, other)[1]
-    return bool(gains.sum() > noise.between(*TUNED.clear_lead) * math.sqrt(1 + gains @ gains))
+def likelier_pose(problem: Problem, matrix: np.ndarray, plane: Plane, loss: Loss) -> tuple[np.ndarray, float]:
+    """Of the matrix and its plane's other pose, with its lead in standard deviations (Vuong, 1989)."""
+    model, poses = problem.model, problem.model.matrices_of_plane(plane.matrix)
+    if not len(poses):
+        return matrix, 0.0
+    solved = model.in_solver_coordinates(np.array([matrix, *poses]))
+    other = _refine(problem, loss, poses[np.argmin(np.abs(solved[1:] @ solved[0]))])
+    (score, own), (rival_score, rival) = (_visible_scores(problem, loss, pose) for pose in (matrix, other))
+    lead = (score - rival_score) / math.sqrt(1 + np.square(own - rival).sum())
+    if rival_score > TUNED.as_good * score:
+        centre = np.average(problem.data.points[:, :2], axis=0, weights=own + rival)
+        lead += TUNED.prior_lead * model.prefers(matrix, other, plane.matrix, centre)
+    return (matrix, lead) if lead >= 0 else (other, -lead)

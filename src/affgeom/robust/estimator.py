@@ -44,10 +44,9 @@ def estimate(problem: Problem, normalization: Normalization, options: Options) -
     if len(distinct) < fewest_matches(problem.model, len(problem.data.affinities) > 0):
         return Outcome(Status.DEGENERATE), 0
     run = _Estimation(problem.arranged(distinct), normalization, options)
-    matrix = run.search()
-    if matrix is None:
+    if not (found := run.search()):
         return run.explain_failure(), run.iterations
-    matrix, noise, plane = run.best_optimum(matrix)
+    matrix, noise, plane = run.best_optimum(*found)
     matrix, noise, loss = run.final_fit(run.problem, matrix, noise)
     return run.judge(matrix, noise, loss, plane), run.iterations
 
@@ -58,48 +57,52 @@ class _Estimation:
         self.threshold = options.threshold and options.threshold / normalization.scale
         self.least_noise = max(TUNED.least_noise, TUNED.rounding_noise * normalization.rounding)
         self.expected_noise = max(TUNED.usual_noise, self.least_noise)
+        self.lead = 0.0  # of the chosen pose over the other one of its plane
 
-    def search(self) -> np.ndarray | None:
-        """Weighing the matches takes longer than finding an easy transfer, so that is first tried without."""
-        problem, budget, best, confident = self.problem, self.options.max_iterations, None, False
+    def search(self) -> list[np.ndarray]:
+        """Optima, the best first. An easy transfer is found sooner than the matches are weighed."""
+        problem, budget, first, confident = self.problem, self.options.max_iterations, None, False
+        loss, quick = self._search_loss(problem), TUNED.quick_iterations
         if problem.model.plane is None:
-            best, self.iterations, confident = self._loop(problem, min(TUNED.quick_iterations, budget // 2))
+            first, self.iterations, confident = self._loop(problem, min(quick, budget // 2))
+        found = [first]
         if not confident:
             problem = self.problem = problem.arranged(direct(weigh_by_consistency)(problem.data))
             matrix, iterations, _ = self._loop(problem, budget - self.iterations)
-            self.iterations += iterations
-            found = [M for M in (matrix, best) if M is not None]
-            best = max(found, key=lambda M: problem.score(M, self._search_loss(problem)), default=None)
-        if problem.model.point_sample < len(problem) <= TUNED.few_matches and not self.threshold:
-            return self._precise_or_rough(best)
-        return best
+            self.iterations, found = self.iterations + iterations, [matrix, first]
+            # Where inliers are a minority, the best ranked matches may all belong to a false cluster.
+            is_hard = matrix is not None and 2 * len(problem.inliers(matrix, loss.cutoff)) < len(problem)
+            for _ in range(TUNED.restarts if is_hard and problem.model.plane else 0):
+                found.append(problem.search(self.options, loss, fewest=quick // 2, most=quick // 2)[0])
+        optima = [matrix for matrix in found if matrix is not None]
+        if len(optima) > 1:
+            optima.sort(key=lambda matrix: -problem.score(matrix, loss))
+        is_few = problem.model.point_sample < len(problem) <= TUNED.few_matches
+        return self._precise_or_rough(optima) if is_few and not self.threshold else optima
 
-    def _precise_or_rough(self, precise: np.ndarray | None) -> np.ndarray | None:
+    def _precise_or_rough(self, precise: list[np.ndarray]) -> list[np.ndarray]:
         """Of a few clicked points, some agree closely by chance. So a rough fit competes, by its evidence."""
         problem, loss = self.problem, Loss(TUNED.cutoff * TUNED.most_noise, 0.0)
         rough = problem.search(self.options, loss, fewest=len(problem), most=TUNED.quick_iterations)[0]
-        if rough is None:
-            return precise
         evidence = functools.partial(significance.support_evidence, problem, cutoff=loss.cutoff)
-        if precise is not None and evidence(precise) >= evidence(rough):
+        if rough is None or (precise and evidence(precise[0]) >= evidence(rough)):
             return precise
         self.expected_noise = TUNED.most_noise / 2
-        return rough
+        return [rough]
 
-    def best_optimum(self, matrix: np.ndarray) -> tuple[np.ndarray, Noise, Plane | None]:
+    def best_optimum(self, matrix: np.ndarray, *others: np.ndarray) -> tuple[np.ndarray, Noise, Plane | None]:
         """The best of the matrix and its alternatives, its noise, and the dominant plane if there is one."""
         problem, model = self.problem, self.problem.model
-        noise = self._noise(problem, matrix, self.expected_noise)
+        # From a narrow guess, the noise would settle on a few matches that agree closely by chance.
+        noise = self._noise(problem, matrix, TUNED.far_start * self.expected_noise)
+        noise = noise if noise.support else self._noise(problem, matrix, self.expected_noise)
         fits_well = noise.median < TUNED.unusual_noise * TUNED.usual_noise or 2 * noise.support > len(problem)
         if model.plane is None and fits_well:
             return matrix, noise, None
-        loss = Loss(TUNED.cutoff * noise.median, TUNED.sharp_peak[model.codimension - 1])
+        loss = Loss(TUNED.cutoff * noise.median, TUNED.sharp_peak)
         plane, ordinary = plane_parallax.dominant_plane(problem, matrix, noise), None
-        others = alternatives.alternatives(problem, matrix, plane, loss)
-        if self.iterations > TUNED.quick_iterations:  # on a hard pair, the first optimum is often partial
-            again = self._loop(problem, TUNED.quick_iterations)[0]
-            others += [] if again is None else [again]
-        optima = alternatives.finalists(problem, [matrix, *others], plane, loss)
+        starts = [matrix, *alternatives.alternatives(problem, matrix, plane, loss), *others]
+        optima = alternatives.finalists(problem, starts, loss)
         if plane and (guess := alternatives.of_ordinary_cameras(problem, plane, loss)) is not None:
             confirmed = shows_epipole(problem, guess, plane, noise.threshold, loss.cutoff)
             ordinary = guess if confirmed else None
@@ -107,6 +110,7 @@ class _Estimation:
         if plane and matrix is not ordinary:
             for scale in (Loss(loss.cutoff, TUNED.blunt_peak), self._search_loss(problem)):
                 matrix = plane_parallax.prefer_deep_relief(problem, matrix, plane, scale)
+            matrix, self.lead = alternatives.likelier_pose(problem, matrix, plane, loss)
         # A fit under the sharp loss shrinks the median, which would pass for heavy tails.
         final = self._noise(problem, matrix, noise.median)
         return matrix, final._replace(heaviness=min(final.heaviness, noise.heaviness)), plane
@@ -115,9 +119,11 @@ class _Estimation:
         """Fit at the scale of the noise; and again, while the loss before was too narrow to show it."""
         former_cutoff = self._search_loss(problem).cutoff
         while True:
-            loss = fitting_loss(problem.model.codimension, noise)
+            loss = fitting_loss(noise)
             weighted = with_fitting_weights(problem, matrix, noise)
-            matrix = weighted.final_fit(self.options.final_fit, matrix, loss)
+            # A sharp loss has many small optima. Where no others were compared, a wider one passes over them.
+            widening = 1.0 if problem.model.plane else noise.between(1, TUNED.far_start)
+            matrix = weighted.final_fit(self.options.final_fit, matrix, loss, widening)
             if loss.cutoff < 3 * former_cutoff:
                 return matrix, noise, loss
             noise, former_cutoff = self._noise(problem, matrix, noise.median), loss.cutoff
@@ -132,9 +138,9 @@ class _Estimation:
             if flat and not (model.calibrated and flat.status == Status.PLANAR_SCENE):
                 return flat
             # For known cameras a plane leaves two poses, which relief or the points' depths may tell apart.
-            if flat and self._shows_epipole(matrix, plane, noise, free=0):
+            if flat and self._shows_epipole(matrix, plane, noise, free=int(len(problem) > TUNED.few_matches)):
                 flat = None
-            elif flat and not alternatives.beats_other_pose(problem, matrix, plane, loss, noise):
+            elif flat and self.lead < noise.between(*TUNED.clear_lead):
                 return flat
         if ambiguity.leaves_parameter_open(problem, matrix, loss, noise):
             return Outcome(Status.FOCAL_UNRECOVERABLE)
@@ -164,7 +170,7 @@ class _Estimation:
         cutoff = TUNED.search_cutoff[problem.model.codimension - 1] * self.expected_noise
         if self.threshold:
             cutoff = min(max(cutoff, self.threshold), TUNED.widest_search * self.threshold)
-        return Loss(cutoff, TUNED.search_peak)
+        return Loss(cutoff, TUNED.sharp_peak)
 
     def _loop(self, problem: Problem, most: int) -> tuple[np.ndarray | None, int, bool]:
         fewest = TUNED.fewest_iterations[problem.model.codimension - 1]

@@ -8,17 +8,16 @@ from affgeom.models.interface import SHARE, WEIGHT
 from affgeom.ransac.data import Data
 from affgeom.ransac.problem import Problem
 from affgeom.ransac.scoring import Loss
-from affgeom.robust.noise import Noise
+from affgeom.robust.noise import Noise, mean_consistency
 from affgeom.robust.parameters import TUNED
 
 _SIDE = 16  # cells of the grid in which crowds are counted
 
 
-def fitting_loss(codimension: int, noise: Noise) -> Loss:
+def fitting_loss(noise: Noise) -> Loss:
     """Nearly least squares for Gaussian noise, and the more peaked the heavier its tails are shown to be."""
     cutoff, peak = TUNED.gaussian_loss
-    peak = noise.between(peak, TUNED.sharp_peak[codimension - 1])
-    return Loss(noise.between(cutoff, TUNED.cutoff) * noise.median, peak)
+    return Loss(noise.between(cutoff, TUNED.cutoff) * noise.median, noise.between(peak, TUNED.sharp_peak))
 
 
 @kernel(inline=True)
@@ -28,15 +27,13 @@ def _cell(coordinate: float) -> int:
 
 @kernel(fastmath=True)
 def _level_weights(points: Table, squared: SingleVector, threshold: float, exponent: float) -> None:
-    crowds, consistency, inliers = stack_zeros((_SIDE, _SIDE)), 1e-9, 1e-9
+    crowds, full = stack_zeros((_SIDE, _SIDE)), mean_consistency(points, squared, threshold) / 2
     for i in range(len(points)):
         if squared[i] < threshold * threshold:
             crowds[_cell(points[i, 1]), _cell(points[i, 0])] += points[i, SHARE]
-            consistency, inliers = consistency + points[i, WEIGHT] / points[i, SHARE], inliers + 1
     for row in range(_SIDE):
         for column in range(_SIDE):
             crowds[row, column] = (1 + crowds[row, column] / 2) ** -exponent if crowds[row, column] else 1.0
-    full = consistency / inliers / 2
     for i in range(len(points)):
         weight = min(points[i, SHARE], points[i, WEIGHT] / full)
         points[i, WEIGHT] = weight * crowds[_cell(points[i, 1]), _cell(points[i, 0])]

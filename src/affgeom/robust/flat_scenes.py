@@ -25,7 +25,7 @@ def explaining_rotation(
 ) -> np.ndarray | None:
     """A rotation that, for one of the pairs of cameras, explains the plane's inliers nearly as well as it."""
     points, loss = flat.inlier_points(plane, threshold), Loss(threshold, 0.0)
-    needed = TUNED.rotation_share * flat.score(plane, loss)
+    needed = TUNED.as_good * flat.score(plane, loss)
     for pair in cameras:
         first, second = np.linalg.inv(pair)
         rays = points[:, :2] @ first.T[:2] + first[:, 2], points[:, 2:4] @ second.T[:2] + second[:, 2]

@@ -7,7 +7,7 @@ import numpy as np
 
 from affgeom._internal.jit import kernel, stack_zeros
 from affgeom._internal.signatures import SingleVector, Table, direct
-from affgeom.models.interface import SHARE
+from affgeom.models.interface import SHARE, WEIGHT
 from affgeom.ransac.problem import Problem
 from affgeom.robust.parameters import TUNED
 
@@ -56,6 +56,15 @@ def accumulate(counts: np.ndarray) -> None:
         counts[edge + 1] += counts[edge]
 
 
+@kernel(fastmath=True)
+def mean_consistency(points: np.ndarray, squared: np.ndarray, threshold: float) -> float:
+    total = count = 1e-9
+    for i in range(len(points)):
+        is_inlier = squared[i] < threshold * threshold
+        total, count = total + is_inlier * points[i, WEIGHT] / points[i, SHARE], count + is_inlier
+    return total / count
+
+
 @kernel
 def _quantile(
     below: np.ndarray, end: int, dimension: int, density: float, target: float
@@ -78,11 +87,13 @@ def _inlier_quantiles(
     """Outliers are taken to lie evenly around the matrix, at the density of a ring just beyond the inliers.
 
     That ring follows the median, from `guess`, until it settles. The matrix could have been bent through a
-    minimal sample, so that many of the smallest residuals do not count.
+    minimal sample, so that many of the smallest residuals do not count. Nor do matches count in full that
+    are less consistent than the near ones, since the near misses of a repeated pattern would pass for noise.
     """
     below = stack_zeros(BIN_COUNT)
+    consistency = mean_consistency(points, squared, 2 * guess)
     for i in range(len(points)):
-        below[edge_above(squared[i])] += points[i, SHARE]
+        below[edge_above(squared[i])] += min(points[i, SHARE], points[i, WEIGHT] / consistency)
     accumulate(below)
     edge = int(_OCTAVE * math.log2(guess / EDGES[0]))
     reach = int(_OCTAVE * math.log2(TUNED.inlier_reach[dimension - 1]))

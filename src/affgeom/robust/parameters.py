@@ -18,10 +18,10 @@ class Parameters(NamedTuple):
 
     # Search
     search_cutoff: tuple[float, float] = (8.0, 18.0)  # in usual noise: wide, as minimal solutions are rough
-    search_peak: float = 15.0  # of that loss, so that precise matches still decide
     widest_search: float = 4.0  # the cutoff's limit, in the caller's thresholds
     fewest_iterations: tuple[int, int] = (30, 10)  # samples; the first good F or E may fit only a plane
     quick_iterations: int = 200  # samples, for a search that is tried in passing
+    restarts: int = 3  # new searches among the inliers, and on a hard pair among all matches
 
     # Noise, as the median residual of the inliers
     least_noise: float = 2e-5  # what float32 resolves
@@ -36,15 +36,14 @@ class Parameters(NamedTuple):
     cutoff: float = 12.0  # in medians
     gaussian_loss: tuple[float, float] = (7.0, 1.5)  # the cutoff and peak that are nearly least squares
     blunt_peak: float = 6.0  # for rough matrices, and for the few matches off a plane
-    sharp_peak: tuple[float, float] = (70.0, 25.0)  # real errors are shared by patches, which must not pull
-    heavy_tail: float = 0.2  # the relative excess of the decile over a Gaussian's that gets the sharp peak
-    tail_error: float = 1.0  # of that excess, times the root of the number of inliers
+    sharp_peak: float = 50.0  # real errors are shared by patches, which must not pull
+    heavy_tail: float = 0.1  # the relative excess of the decile over a Gaussian's that gets the sharp peak
+    tail_error: float = 2.0  # of that excess, times the root of the number of inliers
     cells_to_a_unit: float = 3.0  # matches within such a cell share their errors
-    crowding: float = 0.75  # the power of a cell's crowd by which its weights are divided
+    crowding: float = 0.5  # the power of a cell's crowd by which its weights are divided
 
     # Other optima
     unusual_noise: float = 3.0  # in usual noise: a transfer that fits this badly may have a better optimum
-    restarts: int = 4  # each from the better of two samples of the inliers
     rough_steps: int = 6  # of reweighting, to tell one optimum from another
     far_start: float = 4.0  # in cutoffs: where reweighting starts from a rough matrix
     rough_matches: int = 128  # enough for that
@@ -53,7 +52,6 @@ class Parameters(NamedTuple):
     finalists: int = 3  # optima that are refined before the choice
     ordinary_bonus: float = 0.7  # in roots of the score: the near tie that ordinary cameras win
     plane_trials: int = 40  # samples that find a plane with half of the inliers nine times in ten
-    dominant_share: float = 0.3  # of the inliers, from which on a plane may mislead the search
     most_epipole_trials: int = 500  # samples, where nearly all matches off the plane are false
     deep_parallax: float = 2.0  # in thresholds or cutoffs: more than a plane shows through a lens
 
@@ -67,10 +65,11 @@ class Parameters(NamedTuple):
     line_width: float = 2.5  # in medians: holds most points of a noisy line
     hidden_relief: float = 2.0  # the residuals of a plane over those of a true one, beyond a lens's doing
     epipole_freedom: float = 30.0  # in matches: how far a free epipole shrinks the residuals
-    rotation_share: float = 0.9  # of the homography's score, which has five more parameters
+    as_good: float = 0.9  # the share of a score with which a rotation, or a plane's other pose, rivals it
     # In standard deviations, for one pose of a plane over the other: under Gaussian noise, and under heavy
     # tails, which show a relief that the true pose fits better.
     clear_lead: tuple[float, float] = (2.5, 1.0)
+    prior_lead: float = 3.0  # what the more usual of those two poses starts with, at most
     largest_error: float = 0.045  # the median error at unit norm, about 4 degrees for a pose
     focal_change: float = 1.3  # a factor in the focal length that the matches must rule out
     focal_deviations: float = 4.0  # standard deviations of the score by which they must do so

@@ -31,7 +31,7 @@ class Plane(NamedTuple):
 
 
 def dominant_plane(problem: Problem, matrix: np.ndarray, noise: Noise) -> Plane | None:
-    """A homography that explains a good part of the matrix's inliers, if a plane can mislead the model."""
+    """The homography that explains most of the matrix's inliers, if a plane can mislead the model."""
     if problem.model.plane is None:
         return None
     flat, inliers = problem.with_model(problem.model.plane), problem.inliers(matrix, noise.threshold)
@@ -42,9 +42,7 @@ def dominant_plane(problem: Problem, matrix: np.ndarray, noise: Noise) -> Plane 
     if (plane := few.search(PLAIN_SAMPLES, loss, fewest=1, most=TUNED.plane_trials)[0]) is None:
         return None
     plane = flat.improve(plane, loss)
-    parallax = flat.squared_residuals(plane)
-    on_plane = np.count_nonzero(parallax[inliers] < loss.cutoff**2)
-    return Plane(plane, parallax) if on_plane > TUNED.dominant_share * len(inliers) else None
+    return Plane(plane, flat.squared_residuals(plane))
 
 
 @kernel
@@ -63,7 +61,7 @@ def _best_epipole(
     return highest > 0
 
 
-def other_epipole(problem: Problem, matrix: np.ndarray, plane: Plane, loss: Loss) -> np.ndarray | None:
+def _other_epipole(problem: Problem, matrix: np.ndarray, plane: Plane, loss: Loss) -> np.ndarray | None:
     """The best matrix through the plane and the matches off it that `matrix` misses."""
     off_plane = plane.parallax > loss.cutoff**2
     missed = problem.squared_residuals(matrix) > (loss.cutoff / 2) ** 2
@@ -94,7 +92,7 @@ def prefer_deep_relief(problem: Problem, matrix: np.ndarray, plane: Plane, loss:
     counting, threshold, least = Loss(loss.cutoff, -1.0), loss.cutoff / 2, TUNED.deep_parallax * loss.cutoff
     if shows_epipole(problem, matrix, plane, threshold, least):
         return matrix
-    if (other := other_epipole(problem, matrix, plane, loss)) is None:
+    if (other := _other_epipole(problem, matrix, plane, loss)) is None:
         return matrix
     other = problem.improve(other, loss)
     has_more = problem.score(other, counting) > problem.score(matrix, counting)
