@@ -1,5 +1,6 @@
 """Patches: matches that least-squares matching has confirmed, with their windows and their ancestry."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +12,7 @@ from affgeom.pipeline.resizing import mapped
 from affgeom.refinement.pyramid import Pyramid
 from affgeom.refinement.tracking import Tracks, track_windows
 
-_ROWS_PER_TASK = 64
+_FEWEST_ROWS, _TASKS_PER_THREAD = 24, 3  # a task has its overhead, and a few even out the threads' loads
 
 SMALLEST_WINDOW = 14.0  # pixels; a smaller one has fewer pixels than the tracker has samples
 LEAST_QUALITY = 0.38  # the gradient correlation at which a patch counts as confirmed
@@ -67,10 +68,8 @@ class Patches:
 
     def track(self, pyramids: tuple[Pyramid, Pyramid], workers: Workers) -> Self:
         """Match the windows, in place. Rows that do not converge keep a quality of -1."""
-        tracks = self.as_tracks()
-        workers.split(
-            lambda start, stop: track_windows(pyramids, tracks, start, stop), len(self), _ROWS_PER_TASK
-        )
+        rows = max(len(self) // (_TASKS_PER_THREAD * workers.count) + 1, _FEWEST_ROWS)
+        workers.split(functools.partial(track_windows, pyramids, self.as_tracks()), len(self), rows)
         return self
 
     def rescaled(self, map1: np.ndarray, map2: np.ndarray) -> Self:

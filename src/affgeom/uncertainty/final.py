@@ -21,7 +21,9 @@ def _whitened_system(
     covariances = by_pixels @ by_pixels.transpose(0, 2, 1)
     # A match that sits on both epipoles has no gradient.
     covariances += 1e-12 * np.median(covariances[:, 0, 0]) * np.eye(covariances.shape[1])
-    whitening = np.linalg.inv(np.linalg.cholesky(covariances))
+    whitening = (
+        covariances**-0.5 if model.codimension == 1 else np.linalg.inv(np.linalg.cholesky(covariances))
+    )
     by_matrix = whitening @ (left[..., None] * rays1[:, None, None, :]).reshape(len(x), -1, 9)
     return by_matrix @ matrix, by_matrix, whitening @ by_pixels
 
