@@ -109,3 +109,13 @@ def test_a_corridor_is_not_a_plane(seed):
 def test_at_most_one_in_a_hundred_sets_of_pure_noise_is_a_success(problem, count):
     noise = (scene_for(problem, seed, count, inlier_ratio=0).matches for seed in range(100))
     assert sum(estimate(problem, m.points1, m.points2, max_iterations=1000).success for m in noise) <= 1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_bonnet_in_view_does_not_keep_the_car_from_turning(seed):
+    rng = np.random.default_rng(seed)
+    R, t = Rotation.from_rotvec([0, 0.02, 0]).as_matrix(), np.array([0.02, 0, -1])
+    street = project_views(rng.uniform([-8, -4, 10], [8, 1.6, 40], (200, 3)), R, t)
+    bonnet = rng.uniform(K[:2, 2] * (0.2, 1.7), K[:2, 2] * (1.8, 2), (80, 2))
+    result = estimate("E", *(np.vstack([bonnet, view]) + rng.normal(0, 0.3, (280, 2)) for view in street))
+    assert matrix_distance(result.matrix, np.cross(np.eye(3), t) @ R) < 0.03

@@ -23,6 +23,7 @@ from affgeom.models.coordinates import (
     to_solved,
 )
 from affgeom.models.epipolar import EpipolarModel
+from affgeom.models.interface import SHARE, WEIGHT
 from affgeom.solvers.essential_2ac import essential_2ac_overdetermined
 from affgeom.solvers.essential_5pt import essential_2ac, essential_5pt
 from affgeom.solvers.linalg import (
@@ -40,6 +41,7 @@ from affgeom.solvers.projections import nearest_essential
 
 _DEPTH_PROBES = 256  # the points whose depths choose among the poses of a matrix
 _NARROW_VIEW = 0.1  # the matches' spread, in radians, below which depth may seem reversed
+_FIXED_SHARE = 0.1  # of a match that does not move
 _STEADY = math.cos(math.radians(10))  # a camera that tilts less against a plane has kept its attitude
 _ORBIT = 0.15  # the angle, in radians, between the optical axes of the cameras that `twins` tries
 
@@ -90,6 +92,23 @@ def _add_depth_errors(
             depth1, depth2, squared_parallax = triangulate(pose[1], pose[2], match)
             if depth1 < 0 or depth2 < 0:
                 squared[k] += squared_focal * squared_parallax
+
+
+@kernel(fastmath=True)
+def _discount_fixed(transforms: Table, points: Table, radians: float) -> None:
+    """Unless most matches stay on their rays, as they do for a camera that stands still."""
+    count = 0
+    for k in range(len(points)):
+        count += _stays(transforms, points[k], radians)
+    for k in range(len(points) if 2 * count < len(points) else 0):
+        if _stays(transforms, points[k], radians):
+            points[k, WEIGHT] = points[k, SHARE] = _FIXED_SHARE * points[k, SHARE]
+
+
+@kernel(inline=True, fastmath=True)
+def _stays(transforms: np.ndarray, point: np.ndarray, radians: float) -> bool:
+    x1, y1, x2, y2 = solver_point(transforms, point[0], point[1], point[2], point[3])
+    return (x2 - x1) ** 2 + (y2 - y1) ** 2 < radians**2
 
 
 @kernel
@@ -210,6 +229,10 @@ class Essential(EpipolarModel):
             views.append((abs(normal @ ray * (R @ normal @ H @ ray)), normal @ R @ normal > _STEADY))
         (squareness, _), (other, _) = views
         return 0.0 if min(views)[1] else float(np.clip(np.log((squareness + 1e-9) / (other + 1e-9)), -1, 1))
+
+    def discount_fixed_matches(self, points: np.ndarray, tolerance: float) -> None:
+        """A bonnet or a caption passes for the horizon, and would keep the pose from turning."""
+        direct(_discount_fixed)(self.transforms, points, tolerance * self.field_of_view / 2)
 
     def add_depth_errors(
         self, matrix: np.ndarray, points: np.ndarray, squared: np.ndarray, cutoff: float

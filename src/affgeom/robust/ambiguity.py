@@ -49,15 +49,15 @@ def leaves_parameter_open(problem: Problem, matrix: np.ndarray, loss: Loss, nois
     return False
 
 
-def settle(problem: Problem, matrix: np.ndarray, loss: Loss, noise: Noise) -> np.ndarray | None:
-    """The best of the matrix and its twins, if the model knows of any. None if that is too uncertain."""
+def settle(problem: Problem, matrix: np.ndarray, loss: Loss, noise: Noise, flat: bool) -> np.ndarray | None:
+    """The best of the matrix and its twins, which a `flat` scene has met. None if that is too uncertain."""
     model = problem.model
     if model.single_solution and (len(problem) <= TUNED.few_matches or 2 * noise.support > len(problem)):
         return matrix  # the inliers span the matches, so no other matrix could be better known
     if twins := model.twins(matrix, functools.partial(problem.inlier_points, matrix, noise.threshold)):
         problem = _sure_inliers(problem, matrix, noise.threshold)
         fit = functools.partial(problem.fit, loss=loss, steps=_VALLEY_STEPS)
-        fitted = [fit(problem.nearest_matrix(twin), widening=1 / loss.cutoff) for twin in twins]
+        fitted = [fit(problem.nearest_matrix(twin), widening=1 / loss.cutoff) for twin in twins if not flat]
         matrix = choose(problem, [fit(matrix), *fitted], loss)
     error = noise.measured * math.sqrt(problem.unit_variance(matrix, Loss(loss.cutoff, TUNED.blunt_peak)))
     # The linearised error holds only while it is small against the field of view.

@@ -43,6 +43,7 @@ def estimate(problem: Problem, normalization: Normalization, options: Options) -
     distinct = direct(discount_repeats)(problem.data.points)
     if len(distinct) < fewest_matches(problem.model, len(problem.data.affinities) > 0):
         return Outcome(Status.DEGENERATE), 0
+    problem.model.discount_fixed_matches(problem.data.points, TUNED.line_width * TUNED.usual_noise)
     run = _Estimation(problem.arranged(distinct), normalization, options)
     if not (found := run.search()):
         return run.explain_failure(), run.iterations
@@ -104,8 +105,7 @@ class _Estimation:
         starts = [matrix, *alternatives.alternatives(problem, matrix, plane, loss), *others]
         optima = alternatives.finalists(problem, starts, loss)
         if plane and (guess := alternatives.of_ordinary_cameras(problem, plane, loss)) is not None:
-            confirmed = shows_epipole(problem, guess, plane, noise.threshold, loss.cutoff)
-            ordinary = guess if confirmed else None
+            ordinary = guess if shows_epipole(problem, guess, plane, noise.threshold, loss.cutoff) else None
         matrix = alternatives.choose(problem, optima, loss, favoured=ordinary)
         if plane and matrix is not ordinary:
             for scale in (Loss(loss.cutoff, TUNED.blunt_peak), self._search_loss(problem)):
@@ -144,7 +144,7 @@ class _Estimation:
                 return flat
         if ambiguity.leaves_parameter_open(problem, matrix, loss, noise):
             return Outcome(Status.FOCAL_UNRECOVERABLE)
-        settled = ambiguity.settle(problem, matrix, loss, noise)
+        settled = ambiguity.settle(problem, matrix, loss, noise, flat is not None)
         if settled is None:
             return flat or Outcome(Status.DEGENERATE)
         status, homography = (flat.status, flat.plane) if flat else (Status.SUCCESS, None)

@@ -90,9 +90,8 @@ def prefer_deep_relief(problem: Problem, matrix: np.ndarray, plane: Plane, loss:
     So an epipole that only shallow parallax supports gives way to one with deep parallax and more inliers.
     """
     counting, threshold, least = Loss(loss.cutoff, -1.0), loss.cutoff / 2, TUNED.deep_parallax * loss.cutoff
-    if shows_epipole(problem, matrix, plane, threshold, least):
-        return matrix
-    if (other := _other_epipole(problem, matrix, plane, loss)) is None:
+    is_deep = shows_epipole(problem, matrix, plane, threshold, least)
+    if is_deep or (other := _other_epipole(problem, matrix, plane, loss)) is None:
         return matrix
     other = problem.improve(other, loss)
     has_more = problem.score(other, counting) > problem.score(matrix, counting)
