@@ -1,6 +1,5 @@
 """The estimated threshold, where some residuals would suggest a smaller or a larger one."""
 
-import numpy as np
 import pytest
 from estimation_helpers import estimate, scene_for
 

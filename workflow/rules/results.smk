@@ -44,6 +44,7 @@ rule figure:
         caption=lambda wildcards: CAPTIONS.get(wildcards.figure, ""),
     log:
         "results/logs/{scope}figures/{figure}.log",
+    priority: -1  # drawn between two timed experiments, a figure would leave the other cores idle
     threads: 1
     resources:
         mem_mb=2000,

@@ -218,7 +218,7 @@ class Model:
     # Degeneracy and ambiguity
 
     def discount_fixed_matches(self, points: np.ndarray, tolerance: float) -> None:
-        """Lower the shares of matches that may be fixed to the camera, where the cameras tell which those are."""
+        """Lower the shares of matches that may be fixed to the camera, if the model can tell which."""
 
     def add_depth_errors(
         self, matrix: np.ndarray, points: np.ndarray, squared: np.ndarray, cutoff: float

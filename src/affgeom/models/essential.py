@@ -10,20 +10,15 @@ from collections.abc import Callable
 import numpy as np
 
 from affgeom._internal.jit import kernel, stack_zeros
-from affgeom._internal.signatures import SingleVector, Table, Vector, direct
+from affgeom._internal.signatures import direct
+from affgeom.models import rays
 from affgeom.models.base import Pose
 from affgeom.models.coordinates import (
     LEFT,
-    LEFT_INVERSE,
     RIGHT,
-    RIGHT_INVERSE,
     set_transforms,
-    solver_point,
-    to_scored,
-    to_solved,
 )
 from affgeom.models.epipolar import EpipolarModel
-from affgeom.models.interface import SHARE, WEIGHT
 from affgeom.solvers.essential_2ac import essential_2ac_overdetermined
 from affgeom.solvers.essential_5pt import essential_2ac, essential_5pt
 from affgeom.solvers.linalg import (
@@ -33,15 +28,10 @@ from affgeom.solvers.linalg import (
     longest_column,
     move_along,
     multiply,
-    sandwich,
-    transpose,
 )
-from affgeom.solvers.pose import essentials_of_plane, pose_from_essential, triangulate
 from affgeom.solvers.projections import nearest_essential
 
-_DEPTH_PROBES = 256  # the points whose depths choose among the poses of a matrix
 _NARROW_VIEW = 0.1  # the matches' spread, in radians, below which depth may seem reversed
-_FIXED_SHARE = 0.1  # of a match that does not move
 _STEADY = math.cos(math.radians(10))  # a camera that tilts less against a plane has kept its attitude
 _ORBIT = 0.15  # the angle, in radians, between the optical axes of the cameras that `twins` tries
 
@@ -54,72 +44,6 @@ def turn_cameras(E: np.ndarray, directions: np.ndarray) -> None:
         cross_matrix(1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2), cross)
         multiply(cross, E, directions[axis])
         multiply(E, cross, directions[3 + axis])
-
-
-@kernel
-def _decompose(transforms: Table, matrix: Vector, points: Table, pose: Table) -> None:
-    """Write E, R, t and the scored E to the rows of `pose`, with most of the points in front."""
-    rays, count = stack_zeros((_DEPTH_PROBES, 4)), min(len(points), _DEPTH_PROBES)
-    for k in range(count):
-        point = points[k * len(points) // count]
-        rays[k, 0], rays[k, 1], rays[k, 2], rays[k, 3] = solver_point(
-            transforms, point[0], point[1], point[2], point[3]
-        )
-    copy(matrix, pose[0])
-    to_solved(transforms, pose[0])
-    nearest_essential(pose[0])
-    pose_from_essential(pose[0], rays[:count], pose[1], pose[2])
-    copy(pose[0], pose[3])
-    to_scored(transforms, pose[3])
-
-
-@kernel(allocates=True, fastmath=True)
-def _add_depth_errors(
-    transforms: Table, matrix: Vector, points: Table, squared: SingleVector, cutoff: float
-) -> None:
-    """The nearest point in front of both cameras is at infinity, so one behind is off by its parallax."""
-    inliers, count, pose = np.empty((len(points), 4)), 0, stack_zeros((4, 9))
-    for k in range(len(points)):
-        for column in range(4):
-            inliers[count, column] = points[k, column]
-        count += squared[k] < cutoff * cutoff
-    _decompose(transforms, matrix, inliers[:count], pose)
-    # From radians to the units of a Sampson distance, which shares an error between both images.
-    squared_focal = transforms[LEFT_INVERSE, 0] ** 2 / 2
-    for k in range(len(points)):
-        if squared[k] < cutoff * cutoff:
-            match = solver_point(transforms, points[k, 0], points[k, 1], points[k, 2], points[k, 3])
-            depth1, depth2, squared_parallax = triangulate(pose[1], pose[2], match)
-            if depth1 < 0 or depth2 < 0:
-                squared[k] += squared_focal * squared_parallax
-
-
-@kernel(fastmath=True)
-def _discount_fixed(transforms: Table, points: Table, radians: float) -> None:
-    """Unless most matches stay on their rays, as they do for a camera that stands still."""
-    count = 0
-    for k in range(len(points)):
-        count += _stays(transforms, points[k], radians)
-    for k in range(len(points) if 2 * count < len(points) else 0):
-        if _stays(transforms, points[k], radians):
-            points[k, WEIGHT] = points[k, SHARE] = _FIXED_SHARE * points[k, SHARE]
-
-
-@kernel(inline=True, fastmath=True)
-def _stays(transforms: np.ndarray, point: np.ndarray, radians: float) -> bool:
-    x1, y1, x2, y2 = solver_point(transforms, point[0], point[1], point[2], point[3])
-    return (x2 - x1) ** 2 + (y2 - y1) ** 2 < radians**2
-
-
-@kernel
-def _essentials_through(transforms: Table, plane: Vector, matrices: Table) -> int:
-    calibrated = stack_zeros(9)
-    transpose(transforms[LEFT], calibrated)
-    sandwich(calibrated, plane, transforms[RIGHT_INVERSE], calibrated)
-    count = essentials_of_plane(calibrated, matrices)
-    for k in range(count):
-        to_scored(transforms, matrices[k])
-    return count
 
 
 class Essential(EpipolarModel):
@@ -135,7 +59,7 @@ class Essential(EpipolarModel):
 
     solve_points = staticmethod(essential_5pt)
     solve_affine = staticmethod(essential_2ac)
-    rare_kernels = (_decompose, _add_depth_errors, _essentials_through)
+    rare_kernels = (rays.decompose, rays.add_depth_errors, rays.essentials_through, rays.discount_fixed)
 
     @staticmethod
     @kernel
@@ -191,7 +115,7 @@ class Essential(EpipolarModel):
     def pose(self, matrix: np.ndarray, inliers: Callable[[], np.ndarray]) -> Pose:
         assert self.cameras is not None
         pose = np.zeros((4, 9))
-        direct(_decompose)(self.transforms, matrix, inliers(), pose)
+        direct(rays.decompose)(self.transforms, matrix, inliers(), pose)
         return Pose(pose[0].reshape(3, 3), pose[1].reshape(3, 3), pose[2, :3], pose[3], self.cameras, None)
 
     def check_matrix(self, matrix: np.ndarray, tolerance: float) -> None:
@@ -209,7 +133,7 @@ class Essential(EpipolarModel):
 
     def matrices_of_plane(self, plane: np.ndarray) -> np.ndarray:
         matrices = np.zeros((2, 9))
-        return matrices[: direct(_essentials_through)(self.transforms, plane, matrices)]
+        return matrices[: direct(rays.essentials_through)(self.transforms, plane, matrices)]
 
     def prefers(self, first: np.ndarray, second: np.ndarray, plane: np.ndarray, point: np.ndarray) -> float:
         """A surface is seen as often as it faces the camera, so the squarer view of it is the likelier.
@@ -217,27 +141,28 @@ class Essential(EpipolarModel):
         But a vehicle sees its floor at a slant, and is known by keeping its attitude to it.
         """
         assert self.cameras is not None
-        H = np.linalg.solve(self.cameras[1], plane.reshape(3, 3)) @ self.cameras[0]
-        H /= np.linalg.svd(H, compute_uv=False)[1] * np.sign(np.linalg.det(H))
-        ray = np.linalg.solve(self.cameras[0], [*point, 1])
-        seen = plane.reshape(3, 3) @ [*point, 1]
+        K1, K2 = self.cameras
+        H, ray = np.linalg.solve(K2, plane.reshape(3, 3)) @ K1, np.linalg.solve(K1, [*point, 1])
+        H /= np.linalg.svd(H, compute_uv=False)[1] * np.sign(np.linalg.det(H))  # now R + t n'
+        seen = K2 @ H @ ray
         match, views = np.array([[*point, *seen[:2] / seen[2]]]), []
         for matrix in (first, second):
             _, R, t, *_ = self.pose(matrix, lambda: match)
             normal = t @ (H - R)
             normal /= np.linalg.norm(normal) + 1e-300
-            views.append((abs(normal @ ray * (R @ normal @ H @ ray)), normal @ R @ normal > _STEADY))
-        (squareness, _), (other, _) = views
-        return 0.0 if min(views)[1] else float(np.clip(np.log((squareness + 1e-9) / (other + 1e-9)), -1, 1))
+            squareness = abs((normal @ ray) * (R @ normal @ H @ ray)) + 1e-9
+            views.append((squareness, normal @ R @ normal > _STEADY))
+        _, slanted_is_steady = min(views)
+        return 0.0 if slanted_is_steady else float(np.clip(np.log(views[0][0] / views[1][0]), -1, 1))
 
     def discount_fixed_matches(self, points: np.ndarray, tolerance: float) -> None:
         """A bonnet or a caption passes for the horizon, and would keep the pose from turning."""
-        direct(_discount_fixed)(self.transforms, points, tolerance * self.field_of_view / 2)
+        direct(rays.discount_fixed)(self.transforms, points, tolerance * self.field_of_view / 2)
 
     def add_depth_errors(
         self, matrix: np.ndarray, points: np.ndarray, squared: np.ndarray, cutoff: float
     ) -> None:
-        direct(_add_depth_errors)(self.transforms, matrix, points, squared, cutoff)
+        direct(rays.add_depth_errors)(self.transforms, matrix, points, squared, cutoff)
 
     @property
     def field_of_view(self) -> float:
