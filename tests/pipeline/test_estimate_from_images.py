@@ -27,6 +27,14 @@ def test_the_fundamental_matrix_of_a_rendered_room():
     assert abs(np.vdot(E, truth)) / np.linalg.norm(E) / np.linalg.norm(truth) > 0.9998
 
 
+def test_a_fundamental_matrix_from_a_small_corner_of_the_view_is_refused():
+    mask = np.zeros(room_pair()[0].shape, bool)
+    mask[140:210, 125:195] = True
+    result = ag.estimate_from_images(*room_pair(), "fundamental", mask1=mask, effort="quick")
+
+    assert result.status == "degenerate" and "too uncertain" in result.attempts[-1]
+
+
 def test_the_focal_length_of_a_rendered_room():
     result = ag.estimate_from_images(*room_pair(), "essential-focal")
 

@@ -23,6 +23,11 @@ from affgeom.result import Result, Status
 _MOST_GIVEN_SEEDS = 2000  # a dense matcher gives far more than growth needs
 _SURE_WITNESSES = 20  # with fewer independent seeds, a model may be precise and still be wrong
 _GROWN_PREFERENCE = 1.5  # given matches replace the grown ones only if they are this much more telling
+_FUNDAMENTAL_ALLOWANCE = (
+    2.0  # the same matches leave F less certain than E, and more search does not mend that
+)
+_SEEDED_ALLOWANCE = 0.5  # given seeds make a model look certain before our own features have had their turn
+_MOST_DEVIATION = 0.05  # of an F, which the estimator cannot judge without the images' sizes
 
 
 def estimate_from_images(
@@ -73,7 +78,12 @@ def estimate_from_images(
         search = Search(images, problem, EFFORTS[effort].sites, workers)
         if given is not None:
             search.sow_given(given)
-        fit, attempts = _run_passes(search, EFFORTS[effort].passes)
+        allowance = _FUNDAMENTAL_ALLOWANCE if model == "fundamental" else 1.0
+        allowance *= 1.0 if given is None else _SEEDED_ALLOWANCE
+        fit, attempts = _run_passes(search, EFFORTS[effort].passes, allowance)
+        if model == "fundamental" and fit.result.success and fit.deviation > _MOST_DEVIATION:
+            attempts += ("the best matrix is too uncertain to use",)
+            fit = fit._replace(result=refusal(len(fit.patches), Status.DEGENERATE))
         result, found = _finish(fit, search, problem, images, workers)
     if given is not None:
         # A learned matcher can be right where the images look too different for any window to agree.
@@ -115,12 +125,13 @@ def _problem(model: str, cameras: list[Camera | None], images: list[GreyImage], 
     return Problem(model, (camera1, camera2), (size1, size2), seed)
 
 
-def _run_passes(search: Search, passes: tuple[Pass, ...]) -> tuple[Fit, tuple[str, ...]]:
+def _run_passes(search: Search, passes: tuple[Pass, ...], allowance: float) -> tuple[Fit, tuple[str, ...]]:
     """The fit to keep, and a line on each pass that ran."""
     fits: list[Fit] = []
     attempts = []
     for step in passes:
-        if fits and fits[-1].witnesses >= _SURE_WITNESSES and fits[-1].deviation <= step.needed_above:
+        enough = allowance * step.needed_above
+        if fits and fits[-1].witnesses >= _SURE_WITNESSES and fits[-1].deviation <= enough:
             continue
         if step.views:
             search.sow_views(step.views, step.seeds)

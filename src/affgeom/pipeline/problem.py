@@ -15,8 +15,6 @@ from affgeom.result import Result
 # Two affine correspondences fix a homography and three an epipolar geometry. The chances are those of a
 # wrong seed to agree in place and in affinity.
 _PLANE_FREEDOM, _EPIPOLAR_FREEDOM = (2, 0.0005), (3, 0.002)
-# The same matches leave F this much less certain than E, and more search does little about that.
-_FUNDAMENTAL_ALLOWANCE = 3.5
 _FOCAL_FACTORS = np.geomspace(0.25, 6, 32)  # of a normal lens, from wide angle to telephoto
 _ESSENTIAL_RATIO = 0.93  # of the two singular values, which are equal in an exact essential matrix
 
@@ -123,8 +121,7 @@ class Problem:
         length = np.linalg.norm(matrix)
         change = (np.eye(9) - np.outer(matrix, matrix) / length**2) @ change / length
         variance = np.trace(change @ result.covariance @ change.T)
-        allowance = _FUNDAMENTAL_ALLOWANCE if self.model == "fundamental" else 1.0
-        return math.sqrt(variance) / allowance if variance >= 0 else math.inf
+        return math.sqrt(variance) if variance >= 0 else math.inf
 
 
 def _epipolar_errors(F: np.ndarray, matches: Matches) -> tuple[np.ndarray, np.ndarray]:
