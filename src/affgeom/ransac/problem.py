@@ -139,12 +139,9 @@ class Problem:
             matrix, loss, steps=LOCAL_STEPS, widening=LOCAL_WIDENING, most=self.model.local_fit_size
         )
 
-    def final_fit(
-        self, method: FinalFit, matrix: np.ndarray, loss: Loss, widening: float = 1.0
-    ) -> np.ndarray:
+    def final_fit(self, method: FinalFit, matrix: np.ndarray, loss: Loss) -> np.ndarray:
         if method == "nonlinear":
-            steps = _FINAL_STEPS[self.model.codimension] + round(widening - 1)
-            fitted = self.fit(matrix, loss, steps=steps, widening=widening)
+            fitted = self.fit(matrix, loss, steps=_FINAL_STEPS[self.model.codimension])
             if self.score(fitted, loss) > _KEPT_SCORE * self.score(matrix, loss):
                 return fitted
         elif method == "least-squares":

@@ -94,9 +94,10 @@ class _Estimation:
     def best_optimum(self, matrix: np.ndarray, *others: np.ndarray) -> tuple[np.ndarray, Noise, Plane | None]:
         """The best of the matrix and its alternatives, its noise, and the dominant plane if there is one."""
         problem, model = self.problem, self.problem.model
-        # From a narrow guess, the noise would settle on a few matches that agree closely by chance.
+        # From a narrow guess the noise can settle on a few lucky matches, and from a wide one on near misses.
         noise = self._noise(problem, matrix, TUNED.far_start * self.expected_noise)
-        noise = noise if noise.support else self._noise(problem, matrix, self.expected_noise)
+        if 2 * noise.support <= (len(problem) if model.plane else 0):
+            noise = self._noise(problem, matrix, self.expected_noise)
         fits_well = noise.median < TUNED.unusual_noise * TUNED.usual_noise or 2 * noise.support > len(problem)
         if model.plane is None and fits_well:
             return matrix, noise, None
@@ -121,9 +122,9 @@ class _Estimation:
         while True:
             loss = fitting_loss(noise)
             weighted = with_fitting_weights(problem, matrix, noise)
-            # A sharp loss has many small optima. Where no others were compared, a wider one passes over them.
-            widening = 1.0 if problem.model.plane else noise.between(1, TUNED.far_start)
-            matrix = weighted.final_fit(self.options.final_fit, matrix, loss, widening)
+            if noise.heaviness and not problem.model.plane:  # a wider loss passes over the sharp one's optima
+                matrix = weighted.improve(matrix, loss)
+            matrix = weighted.final_fit(self.options.final_fit, matrix, loss)
             if loss.cutoff < 3 * former_cutoff:
                 return matrix, noise, loss
             noise, former_cutoff = self._noise(problem, matrix, noise.median), loss.cutoff
