@@ -218,6 +218,7 @@ ABLATIONS = {
     "ordinary cameras": _without("robust.alternatives.of_ordinary_cameras", lambda *_: None),
     "the sharp final loss": _without("robust.noise.Noise.between", lambda _, gaussian, heavy: gaussian),
     "refusing uncertain models": _without("robust.ambiguity.settle", lambda _, matrix, *rest: matrix),
+    "the squarer view of a plane": _without("models.essential.Essential.prefers", lambda *_: 0.0),
 }
 
 
