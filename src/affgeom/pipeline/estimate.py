@@ -23,9 +23,8 @@ from affgeom.result import Result, Status
 _MOST_GIVEN_SEEDS = 2000  # a dense matcher gives far more than growth needs
 _SURE_WITNESSES = 20  # with fewer independent seeds, a model may be precise and still be wrong
 _GROWN_PREFERENCE = 1.5  # given matches replace the grown ones only if they are this much more telling
-_FUNDAMENTAL_ALLOWANCE = (
-    2.0  # the same matches leave F less certain than E, and more search does not mend that
-)
+# Factors on the deviation at which the search stops.
+_FUNDAMENTAL_ALLOWANCE = 2.0  # the same matches leave F less certain than E, however long the search
 _SEEDED_ALLOWANCE = 0.5  # given seeds make a model look certain before our own features have had their turn
 _MOST_DEVIATION = 0.05  # of an F, which the estimator cannot judge without the images' sizes
 

@@ -50,7 +50,7 @@ def leaves_parameter_open(problem: Problem, matrix: np.ndarray, loss: Loss, nois
 
 
 def settle(problem: Problem, matrix: np.ndarray, loss: Loss, noise: Noise, flat: bool) -> np.ndarray | None:
-    """The best of the matrix and its twins, which a `flat` scene has met. None if that is too uncertain."""
+    """The best of the matrix and its twins, or None if too uncertain. A `flat` scene keeps its pose."""
     model = problem.model
     if model.single_solution and (len(problem) <= TUNED.few_matches or 2 * noise.support > len(problem)):
         return matrix  # the inliers span the matches, so no other matrix could be better known

@@ -96,7 +96,8 @@ class _Estimation:
         problem, model = self.problem, self.problem.model
         # From a narrow guess the noise can settle on a few lucky matches, and from a wide one on near misses.
         noise = self._noise(problem, matrix, TUNED.far_start * self.expected_noise)
-        if 2 * noise.support <= (len(problem) if model.plane else 0):
+        is_supported = 2 * noise.support > len(problem) if model.plane else noise.support > 0
+        if not is_supported:
             noise = self._noise(problem, matrix, self.expected_noise)
         fits_well = noise.median < TUNED.unusual_noise * TUNED.usual_noise or 2 * noise.support > len(problem)
         if model.plane is None and fits_well:
