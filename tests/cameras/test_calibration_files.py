@@ -166,6 +166,16 @@ def test_opencvs_own_files(tmp_path, suffix):
             Camera.from_file(path)
 
 
+@pytest.mark.parametrize("suffix", [".yml", ".xml", ".json"])
+def test_base64_is_named_as_the_cause(tmp_path, suffix):
+    path = tmp_path / f"camera{suffix}"
+    storage = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_BASE64)
+    storage.write("camera_matrix", np.array(K, float))
+    storage.release()
+    with pytest.raises(ValueError, match="holds its numbers in Base64"):
+        Camera.from_file(path)
+
+
 def test_numpy_files(tmp_path):
     np.savez(tmp_path / "camera.npz", mtx=K, dist=[LENS], rvecs=np.ones((50, 3, 1)))
     assert Camera.from_file(tmp_path / "camera.npz") == Camera(K, LENS)

@@ -129,7 +129,10 @@ def test_masks_apply_to_given_matches(tmp_path, capsys):
     assert (
         main(["similarity", a, b, "--matches", stored, "--refine", "--mask1", m, "--mask2", m, "--json"]) == 0
     )
-    inliers = matches[json.loads(capsys.readouterr().out)["inlier_rows"]]
+    record = json.loads(capsys.readouterr().out)
+    inliers, residuals = matches[record["inlier_rows"]], np.array(record["residuals"], float)
+    assert len(residuals) == len(matches) and np.isnan(residuals).any()
+    assert np.flatnonzero(residuals < record["threshold"]).tolist() == record["inlier_rows"]
     assert (
         len(inliers) > 10
         and np.abs(np.median(inliers.points2 - inliers.points1, axis=0) - (50, 0)).max() < 0.3

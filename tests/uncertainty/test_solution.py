@@ -14,7 +14,7 @@ from uncertainty_helpers import (
     unit,
 )
 
-from affgeom import Matches, solution_covariance
+from affgeom import Camera, Matches, solution_covariance
 from affgeom.models import MODELS
 from affgeom.solvers.essential_2ac import essential_2ac_overdetermined
 from affgeom.uncertainty.inputs import default_covariances, default_variances
@@ -202,6 +202,7 @@ def test_uncertainty_grows_as_three_points_become_collinear():
         ({"matrix": np.eye(3)}, "not essential"),
         ({"matrix": np.cross(np.eye(3), [0, 0, 1])}, "no solution for these matches"),
         ({"K1": None, "K2": None}, "K1 and K2"),
+        ({"K2": Camera(np.diag([500.0, 500, 1]), [0.1, 0, 0, 0])}, "K2 has lens distortion"),
         ({"covariances": np.ones((3, 4, 4))}, "must have shape"),
         ({"covariances": -np.eye(4)}, "positive semi-definite"),
         ({"covariances": np.triu(np.ones((4, 4)))}, "symmetric"),
@@ -213,6 +214,15 @@ def test_bad_input_is_named(change, message):
     arguments = {"matches": exact.matches, "matrix": exact.model.reshape(3, 3), "K1": exact.K, "K2": exact.K}
     with pytest.raises(ValueError, match=message):
         solution_covariance(**{"problem": "essential", **arguments, **change})
+
+
+def test_a_camera_stands_for_its_k():
+    exact = minimal_problem("essential", False, 0)
+    by_matrix, by_camera = (
+        solution_covariance("essential", exact.matches, exact.model.reshape(3, 3), K1=K, K2=K)
+        for K in (exact.K, Camera(exact.K))
+    )
+    assert by_camera.trace == by_matrix.trace < np.inf
 
 
 def test_the_overdetermined_essential_solver_scatters_more_than_five_of_six():

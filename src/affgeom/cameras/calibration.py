@@ -28,6 +28,7 @@ _TEXT_READERS = {
 }
 _LISTED_NAMES = 12
 _DOCUMENT_START = re.compile(r"\s*(<|\{|\[\s*\{|%YAML)")
+_BASE64 = re.compile(r'!!binary|type_id="binary"|"\$base64\$')  # in OpenCV's YAML, XML and JSON
 _KEY_LINE = re.compile(r'^[ \t"-]*[A-Za-z][\w.]*"?[ \t]*:', re.MULTILINE)
 _NOT_YAML_LINE = re.compile(r"^(-?\d[^:\n]*$|\w+ *=)", re.MULTILINE)
 _DECIMAL_COMMA_LINE = re.compile(r"^cx[ \t]*:[ \t]*[\d.]+,\d", re.MULTILINE | re.IGNORECASE)
@@ -152,6 +153,8 @@ def _document_choices(body: str, path: Path) -> list[Choice]:
         if body.lstrip().startswith("<") and (choices := list(metashape.cameras(parse_xml(body)))):
             return [choice._replace(program="Metashape") for choice in choices]
         choices = trees.cameras(tree := parse_document(body))
+    if not choices and _BASE64.search(body):
+        raise InputError(f"{path} holds its numbers in Base64; save it without OpenCV's FILE_STORAGE_BASE64")
     if not choices:
         raise _no_camera(path, tree)
     return choices

@@ -108,7 +108,7 @@ def run(args: argparse.Namespace) -> Exit:
         write_matches(args.save_inliers, solution.matches[result.inliers])
     record = pair_record(args.model, result)
     if args.json:
-        residuals = [value if math.isfinite(value) else None for value in result.residuals.tolist()]
+        residuals = [value if math.isfinite(value) else None for value in solution.residuals.tolist()]
         print(json.dumps(record | {"inlier_rows": solution.inlier_rows.tolist(), "residuals": residuals}))
     else:
         print(format_record(record))

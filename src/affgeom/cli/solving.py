@@ -78,11 +78,22 @@ class Solution:
     result: Result
     epipolar: np.ndarray | None = None
     cameras: Cameras = (None, None)
-    rows: np.ndarray | None = None  # those of the given matches that no mask hides, where masks apply
+    unmasked: np.ndarray | None = None  # which of the given matches no mask hides, where masks apply
 
     @property
     def inlier_rows(self) -> np.ndarray:
-        return np.flatnonzero(self.result.inliers) if self.rows is None else self.rows[self.result.inliers]
+        return np.flatnonzero(self._for_each_given(self.result.inliers, False))
+
+    @property
+    def residuals(self) -> np.ndarray:
+        return self._for_each_given(self.result.residuals, np.nan)
+
+    def _for_each_given(self, values: np.ndarray, masked: float) -> np.ndarray:
+        if self.unmasked is None:
+            return values
+        column = np.full(len(self.unmasked), masked, values.dtype)
+        column[self.unmasked] = values
+        return column
 
 
 class Solver:
@@ -123,14 +134,14 @@ class Solver:
         lenses = _cameras(inputs)
         matches, stored = (None, {}) if searches and inputs.matches is None else self._matches(inputs)
         cameras = self._model_cameras(inputs, lenses, stored)
-        rows = None
+        unmasked = None
         if matches is None or searches:
             result = self._search(inputs, cameras, matches)
             matches = result.matches
         else:
             if settings.refine:
-                rows = np.flatnonzero(is_unmasked(matches, list(map(self._grey, inputs.files))))
-                matches = matches[rows]
+                unmasked = is_unmasked(matches, list(map(self._grey, inputs.files)))
+                matches = matches[unmasked]
             points = Matches(matches.points1, matches.points2, scores=matches.scores)
             used = points if settings.points_only else matches
             result = estimate(model.name, used, *cameras, **settings.estimation)
@@ -138,7 +149,7 @@ class Solver:
         epipolar = None if model.maps_points else result.matrix
         if epipolar is not None and cameras[0] and cameras[1]:
             epipolar = model.relation(epipolar, cameras[0].K, cameras[1].K, result.focal_length)
-        return Solution(matches, result, epipolar, lenses, rows)
+        return Solution(matches, result, epipolar, lenses, unmasked)
 
     def _model_cameras(self, inputs: Inputs, given: Cameras, stored: dict[str, np.ndarray]) -> Cameras:
         """The cameras that the model needs. Those of essential-focal have a focal length of one."""

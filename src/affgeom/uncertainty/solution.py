@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from affgeom._internal.checks import as_floats, as_intrinsics, require_choice, require_finite
 from affgeom._internal.errors import InputError
+from affgeom.cameras.camera import Camera, has_lens
 from affgeom.cameras.points import mapped
 from affgeom.matches import Matches
 from affgeom.models import MODELS
@@ -46,8 +47,8 @@ def solution_covariance(
     matches: Matches,
     matrix: ArrayLike,
     *,
-    K1: ArrayLike | None = None,
-    K2: ArrayLike | None = None,
+    K1: Camera | ArrayLike | None = None,
+    K2: Camera | ArrayLike | None = None,
     covariances: ArrayLike | None = None,
 ) -> SolutionCovariance:
     """Propagate the noise of a minimal sample to one of its solutions, whichever solver found it.
@@ -140,15 +141,23 @@ def _is_affine_sample(model: Model, matches: Matches) -> bool:
 
 
 def _inverse_calibrations(
-    model: Model, K1: ArrayLike | None, K2: ArrayLike | None
+    model: Model, K1: Camera | ArrayLike | None, K2: Camera | ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray]:
     if K1 is not None and K2 is not None:
-        return np.linalg.inv(as_intrinsics(K1, "K1")), np.linalg.inv(as_intrinsics(K2, "K2"))
+        return np.linalg.inv(_as_calibration(K1, "K1")), np.linalg.inv(_as_calibration(K2, "K2"))
     if K1 is not None or K2 is not None or model.needs_cameras:
         raise InputError(
             "both K1 and K2 are needed; pass the identity for points that are normalised already"
         )
     return np.eye(3), np.eye(3)
+
+
+def _as_calibration(camera: Camera | ArrayLike, name: str) -> np.ndarray:
+    if not isinstance(camera, Camera):
+        return as_intrinsics(camera, name)
+    if has_lens(camera):
+        raise InputError(f"{name} has lens distortion; undistort the matches, and give its K alone")
+    return camera.K
 
 
 def _as_vector(model: Model, matrix: ArrayLike) -> np.ndarray:
