@@ -126,6 +126,16 @@ def test_a_camera_that_at_most_turns(problem, noise, outliers, R):
             assert np.allclose(result.R, R, atol=1e-3) and result.t is None
 
 
+@conditions
+@pytest.mark.parametrize("R", [turn(0.05, 0.2, 0.1), turn(0, 0.2, 0)], ids=["turn", "pan"])
+@pytest.mark.parametrize(("zoom", "shift"), [(0.95, 0), (1.02, 0), (1, 4), (1.05, -8)])
+def test_a_turn_gives_no_pose_through_a_rough_calibration(noise, outliers, R, zoom, shift):
+    rough = K * [zoom, zoom, 1] + [[0, 0, shift], [0, 0, shift], [0, 0, 0]]
+    for result in trials("E", moving(R, (0, 0, 0)), noise, outliers, rough):
+        assert result.status == "pure_rotation"
+        assert np.allclose(result.R, R, atol=2e-3 + 0.2 * abs(zoom - 1))  # a focal length scales the angle
+
+
 @epipolar_problems
 def test_a_camera_that_hardly_moves(problem):
     views = moving(turn(1e-4, 0, 0), (1e-3, 0, 0))

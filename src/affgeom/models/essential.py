@@ -31,10 +31,13 @@ from affgeom.solvers.linalg import (
     multiply,
 )
 from affgeom.solvers.projections import nearest_essential
+from affgeom.solvers.rotation import calibration_of_rotation
 
 _NARROW_VIEW = 0.1  # the matches' spread, in radians, below which depth may seem reversed
 _STEADY = math.cos(math.radians(10))  # a camera that tilts less against a plane has kept its attitude
 _ORBIT = 0.15  # the angle, in radians, between the optical axes of the cameras that `twins` tries
+# By how much the entries of a rough K, such as that of EXIF, may be off, in units of its focal length.
+_CALIBRATION_ERROR = np.array([[0.08, 0, 0.02], [0, 0.08, 0.02], [0, 0, 0]])
 
 
 @kernel
@@ -130,8 +133,13 @@ class Essential(EpipolarModel):
         return False  # that of the overdetermined solver is not
 
     def cameras_of_rotation(self, plane: np.ndarray, first_to_second: np.ndarray) -> list[np.ndarray]:
+        """A turn seen through a slightly wrong K looks just like a short step before a plane."""
         assert self.cameras is not None
-        return [self.cameras]
+        K1, K2 = self.cameras
+        if (correction := calibration_of_rotation(np.linalg.solve(K2, plane.reshape(3, 3)) @ K1)) is None:
+            return [self.cameras]
+        correction = np.eye(3) + np.clip(correction - np.eye(3), -_CALIBRATION_ERROR, _CALIBRATION_ERROR)
+        return [self.cameras, self.cameras @ correction]
 
     def matrices_of_plane(self, plane: np.ndarray) -> np.ndarray:
         matrices = np.zeros((2, 9))

@@ -123,8 +123,10 @@ class Passes:
 
 
 def outcome(result: Result) -> str:
+    if not result.inliers.any():
+        return f"{result.status}, from {len(result.inliers)} matches"
     return f"{result.status}, with {np.count_nonzero(result.inliers)} of {len(result.inliers)} matches"
 
 
 def _outcome(fit: Fit) -> str:
-    return f"{outcome(fit.result)} and {fit.witnesses} independent seeds"
+    return outcome(fit.result) + f" and {fit.witnesses} independent seeds" * bool(fit.witnesses)
