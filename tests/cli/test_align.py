@@ -1,5 +1,6 @@
 import csv
 import itertools
+import signal
 import tracemalloc
 from pathlib import Path
 
@@ -73,6 +74,27 @@ def test_a_stack_is_cropped_to_what_all_its_pages_show(affgeom, options):
     x, y, (_, height, width) = int(rows[0]["crop_x"]), int(rows[0]["crop_y"]), stack.shape
     assert np.array_equal(stack[0], FRAMES[0][y : y + height, x : x + width]) and width * height > 170 * 120
     assert max(levels_apart(page, stack[0]) for page in stack) < 2.3
+
+
+def test_the_table_says_where_pages_went_after_one_is_left_out(affgeom):
+    tifffile.imwrite("stack.tif", np.array([*FRAMES[:2], UNRELATED, *FRAMES[2:]]))
+    outcome = affgeom("align", "stack.tif", "-o", "out", "--effort", "quick")
+
+    assert [row["output_page"] for row in table()] == ["0", "1", "", "2", "3", "4"]
+    assert len(tifffile.imread("out/stack.tif")) == 5
+    worst = max(table(), key=lambda row: float(row["error"] or 0))
+    assert f"is {float(worst['error']):.2g} px, for stack.tif, page {worst['page']}" in outcome.out
+
+
+def test_an_interrupted_run_leaves_no_table_and_says_how_to_repeat_it(affgeom, monkeypatch):
+    command = "align", *write(FRAMES), "-o", "out", "--effort", "quick"
+    with monkeypatch.context() as patch:
+        patch.setattr("affgeom.cli.align.as_cells", lambda _: signal.raise_signal(signal.SIGINT))
+        outcome = affgeom(*command)
+
+    assert outcome.code == 130 and "repeat the command with --overwrite" in outcome.err
+    assert {path.suffix for path in Path("out").iterdir()} == {".png"}
+    assert affgeom(*command, "--overwrite").code == 0 and len(table()) == len(FRAMES)
 
 
 def test_a_stack_that_is_cut_short_says_so(affgeom):

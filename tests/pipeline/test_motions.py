@@ -5,6 +5,7 @@ import json
 import cv2
 import numpy as np
 import pytest
+import skimage.data
 from aligning_helpers import align, motion, overlap_error, picture, warped
 from pipeline_helpers import K, R, render_room, room_pair
 
@@ -139,6 +140,20 @@ def test_masks_apply_to_given_matches(tmp_path, capsys):
     )
 
 
+def test_the_command_doubts_a_model_that_is_too_simple(tmp_path, capsys):
+    paths = [str(tmp_path / name) for name in ("a.png", "b.png")]
+    cv2.imwrite(paths[0], picture(0))
+    cv2.imwrite(paths[1], warped(picture(0), motion(12, 0, 0, centre=(160, 120))))
+
+    assert main(["rigid", *paths]) == 0 and "too simple" not in capsys.readouterr().err
+    assert main(["translation", *paths]) == 0 and "is the model too simple?" in capsys.readouterr().err
+
+
+def test_a_files_name_is_no_camera():
+    with pytest.raises(ValueError, match=r"camera1 must be a K or a Camera; Camera\.from_file"):
+        align(picture(0), picture(0), "essential", camera1="exif")
+
+
 def test_the_command_prints_the_other_motion_and_takes_a_threshold(tmp_path, capsys):
     paths = [str(tmp_path / name) for name in ("a.png", "b.png")]
     for path, image in zip(paths, passing_car(), strict=True):
@@ -160,6 +175,18 @@ def test_a_panorama_through_an_unknown_lens_has_no_fundamental_matrix(seed):
     result = align(*images, "fundamental", seed=seed, effort="quick")
 
     assert result.status == "pure_rotation" and result.homography is not None and result.inliers.sum() > 300
+
+
+@pytest.mark.parametrize("zoom", [1, 0.95])
+@pytest.mark.parametrize("vector", [(0.1, 0, 0), (0, 0.14, 0)])
+def test_a_turned_photograph_gives_no_pose(vector, zoom):
+    image, turn = skimage.data.stereo_motorcycle()[0][..., ::-1], cv2.Rodrigues(np.array(vector, float))[0]
+    camera = np.array([[889.2, 0, 370], [0, 889.2, 249.5], [0, 0, 1]])
+    H = camera @ turn @ np.linalg.inv(camera)
+    turned = cv2.warpPerspective(image, H, image.shape[1::-1], flags=cv2.INTER_CUBIC)
+    result = align(image, turned, "essential", camera1=camera * (zoom, zoom, 1), effort="quick")
+
+    assert result.status == "pure_rotation" and np.allclose(result.R, turn, atol=0.003)
 
 
 def test_given_matches_alone_must_fix_the_fundamental_matrix_too():

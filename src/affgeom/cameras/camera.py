@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -98,6 +99,8 @@ Cameras = tuple[Camera | None, Camera | None]
 
 def as_camera(value: Camera | ArrayLike, name: str) -> Camera:
     """A Camera as it is, or one without a lens from a K. Errors name the argument."""
+    if isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a K or a Camera; Camera.from_file and Camera.from_exif read files")
     return value if isinstance(value, Camera) else Camera(as_intrinsics(value, name))
 
 

@@ -50,7 +50,8 @@ def read_focal_length(path: PathLike) -> tuple[float, tuple[int, int]]:
         lacking = [name for name in ("FocalLength", "FocalPlaneXResolution") if not tags[name]]
         raise InputError(
             f"{path} has no focal length in its EXIF: it lacks the tag FocalLengthIn35mmFilm, "
-            f"and also {' and '.join(lacking) or 'a known FocalPlaneResolutionUnit'}"
+            f"and also {' and '.join(lacking) or 'a known FocalPlaneResolutionUnit'}; "
+            "give a calibration, or let essential-focal estimate the focal length"
         )
     # The sensor's figure is the finer one, but an editor that resizes a picture may leave it stale.
     focal = by_sensor if not by_film or math.isclose(by_sensor, by_film, rel_tol=_AGREEMENT) else by_film

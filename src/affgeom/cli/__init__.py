@@ -13,6 +13,11 @@ from collections.abc import Sequence
 from affgeom.cli.arguments import build_parser
 from affgeom.cli.output import BAD_INPUT_ERRORS, Exit, explain
 
+_AFTER_INTERRUPTION = {
+    **dict.fromkeys(("batch", "colmap"), "; run the same command to go on"),
+    "align": "; the output is incomplete, so repeat the command with --overwrite",
+}
+
 
 def _show_warning(message: Warning | str, *_: object) -> None:
     print(f"affgeom: warning: {message}", file=sys.stderr)
@@ -40,8 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"affgeom: error: {explain(error)}", file=sys.stderr)
         return Exit.BAD_INPUT
     except KeyboardInterrupt:
-        hint = "; run the same command to go on" if args.command in ("batch", "colmap") else ""
-        print(f"affgeom: interrupted{hint}", file=sys.stderr)
+        print(f"affgeom: interrupted{_AFTER_INTERRUPTION.get(args.command, '')}", file=sys.stderr)
         return Exit.INTERRUPTED
     except Exception:  # Python's own exit code, 1, would read as "no model"
         traceback.print_exc()

@@ -33,7 +33,8 @@ from affgeom.warping import PointMap, Size, coverage, warp
 
 _TABLE = "matrices.csv"
 _ENTRIES = [f"h{row}{column}" for row in "123" for column in "123"]
-_COLUMNS = "image", "page", "status", "error", "overlap", *_ENTRIES, "output", "crop_x", "crop_y", "message"
+_OF_THE_OUTPUT = *_ENTRIES, "output", "output_page", "crop_x", "crop_y"
+_COLUMNS = "image", "page", "status", "error", "overlap", *_OF_THE_OUTPUT, "message"
 _CLASSIC_TIFF_BYTES = 2**31  # a larger stack is a BigTIFF, which fewer programs read
 
 
@@ -106,13 +107,17 @@ def _align(args: argparse.Namespace, frames: list[Frame], registrar: Registrar) 
         with progress_bar(len(frames), args.quiet, "frame") as bar:
             items, canvas = _cropped(items, canvas, bar)
     table.unlink(missing_ok=True)  # should this run be stopped, an earlier table would belie its images
+    pages, least_certain = Counter[Path](), reference
     with _open_table(table) as rows, progress_bar(len(frames), args.quiet, "frame") as bar:
         for item in _with_stacks_written(registrar.stream.map(canvas.draw, items)):
-            rows.writerow(as_cells(_row(item, canvas)))
+            rows.writerow(as_cells(_row(item, canvas, pages[item.frame.output])))
             statuses[item.status] += 1
             worst = max(worst, item.exit_code)
             if item.matrix is None:
                 bar.write(f"affgeom: left out {item.frame}: {item.message}", sys.stderr)
+            else:
+                pages[item.frame.output] += 1
+                least_certain = max(least_certain, item, key=lambda each: each.error or 0)
             bar.update()
 
     print(
@@ -122,6 +127,8 @@ def _align(args: argparse.Namespace, frames: list[Frame], registrar: Registrar) 
         print(f"  cropped to {canvas.size[0]}x{canvas.size[1]} pixels, from {canvas.origin} of the reference")
     for status, count in statuses.most_common():
         print(f"  {status}: {count}")
+    if least_certain is not reference:
+        print(f"  the largest expected error is {least_certain.error:.2g} px, for {least_certain.frame}")
     return worst
 
 
@@ -163,10 +170,11 @@ def _open_table(path: Path) -> Iterator[Any]:
         yield csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
 
 
-def _row(item: Registered, canvas: _Canvas) -> list[Any]:
+def _row(item: Registered, canvas: _Canvas, earlier_pages: int) -> list[Any]:
     frame, error = item.frame, item.error if item.error is not None and math.isfinite(item.error) else None
     if item.matrix is None:
-        written: list[Any] = [None] * (len(_ENTRIES) + 3)
+        written: list[Any] = [None] * len(_OF_THE_OUTPUT)
     else:
-        written = [item.matrix.tolist(), frame.output.name, *canvas.origin]
+        page = None if frame.page is None else earlier_pages
+        written = [item.matrix.tolist(), frame.output.name, page, *canvas.origin]
     return [str(frame.path), frame.page, str(item.status), error, item.overlap, written, item.message]

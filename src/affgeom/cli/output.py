@@ -39,6 +39,7 @@ _ADVICE = {
     "focal_unrecoverable": "This motion does not reveal the focal length; try `fundamental` or `essential`.",
 }
 _ARRAYS = ("matrix", "R", "t", "homography")
+_LOW_OVERLAP = 0.15  # chance alone gives 0.05
 
 
 def explain(error: Exception) -> str:
@@ -129,6 +130,17 @@ def note_two_steps(flags: list[str]) -> None:
     if flags:
         note = f"with {' and '.join(flags)}, the two-step path replaces the search"
         print(f"affgeom: note: {note}: one round of matching, and one of estimation", file=sys.stderr)
+
+
+def note_doubts(result: Result) -> None:
+    """A success that should be looked at. Scripts count the lines of standard output, so it goes beside."""
+    if result.success and result.status == "planar_scene":
+        note = "one plane explains the matches, and this is the likelier of the two poses that it allows"
+    elif result.overlap is not None and result.overlap < _LOW_OVERLAP:
+        note = f"only {result.overlap:.0%} of the overlap agrees with this map; is the model too simple?"
+    else:
+        return
+    print(f"affgeom: note: {note}", file=sys.stderr)
 
 
 def format_record(record: Record) -> str:

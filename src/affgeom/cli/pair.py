@@ -13,7 +13,7 @@ from affgeom.cli.arguments import read_settings
 from affgeom.cli.guesses import read_guess
 from affgeom.cli.intrinsics import read_intrinsics, split_source
 from affgeom.cli.match_files import write_matches
-from affgeom.cli.output import Exit, check_output, format_record, note_two_steps, pair_record
+from affgeom.cli.output import Exit, check_output, format_record, note_doubts, note_two_steps, pair_record
 from affgeom.cli.solving import Inputs, Solution, Solver
 from affgeom.drawing import check_picture_path, draw_pair, save_picture
 from affgeom.io.image_files import read_raster
@@ -112,6 +112,7 @@ def run(args: argparse.Namespace) -> Exit:
         print(json.dumps(record | {"inlier_rows": solution.inlier_rows.tolist(), "residuals": residuals}))
     else:
         print(format_record(record))
+        note_doubts(result)
     if result.attempts and not result.success:
         print("tried:", *result.attempts, sep="\n  ", file=sys.stderr if args.json else sys.stdout)
     return Exit.SUCCESS if result.success else Exit.NO_MODEL
