@@ -25,7 +25,7 @@ class View(NamedTuple):
 
     pixels: int  # the image is first reduced to this many
     keypoints: int  # the strongest are kept
-    detector: str = "hessian"
+    detector: str = "hessian"  # its keypoints give more right seeds than those of DoG
     upright: bool = False  # frames are plain circles, which repeat best between level cameras
     tilt: float = 1.0  # the view is squeezed by this factor,
     direction: float = 0.0  # along this direction, in degrees
