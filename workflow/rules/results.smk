@@ -8,6 +8,7 @@ rule table:
     log:
         "results/logs/{scope}tables/{experiment}.log",
     localrule: True
+    priority: -1  # as for a figure, which would otherwise start on the core that this job leaves free
     threads: 1
     resources:
         mem_mb=100,

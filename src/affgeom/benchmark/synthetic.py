@@ -1,9 +1,9 @@
-"""Generated two-view scenes with exact geometry, for tests and benchmarks. Needs numpy and scipy only."""
+"""Generated two-view scenes with exact geometry, for tests and benchmarks."""
 
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from affgeom.matches import Matches
 
@@ -39,6 +39,20 @@ def transfer(homographies: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, 
     return mapped, jacobians / image[:, 2, None, None]
 
 
+def _turn(angle: float | np.ndarray) -> np.ndarray:
+    """The 2x2 rotation by each angle."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.stack([cos, -sin, sin, cos], axis=-1).reshape(*np.shape(angle), 2, 2)
+
+
+def _looking_along(direction: np.ndarray, roll: float) -> np.ndarray:
+    """A camera's rotation. Importing scipy's rotations would add a fifth to the start of a workflow's job."""
+    axis = np.cross(direction, [0, 0, 1])
+    sine = np.linalg.norm(axis)
+    facing = cv2.Rodrigues(axis / sine * np.arctan2(sine, direction[2]))[0]
+    return cv2.Rodrigues(np.array([0, 0, roll]))[0] @ facing
+
+
 def make_scene(
     seed: int,
     count: int = 300,
@@ -65,8 +79,7 @@ def make_scene(
     direction = rng.normal(size=3) * (1, 1, 0.5)
     centre = baseline * direction / np.linalg.norm(direction)
     target = np.array([*rng.normal(0, 100 / focal_length, 2), 1])
-    facing = Rotation.align_vectors([0, 0, 1], target - centre)[0]
-    R = (Rotation.from_rotvec([0, 0, rng.normal(0, 0.2)]) * facing).as_matrix()
+    R = _looking_along(target - centre, roll=rng.normal(0, 0.2))
     t = -R @ centre
 
     points1 = rng.uniform(0, size - 1, (count, 2))
@@ -81,8 +94,8 @@ def make_scene(
     inliers = rng.permutation(count) < round(inlier_ratio * count)
     wrong = np.count_nonzero(~inliers)
     points2[~inliers] = rng.uniform(0, size - 1, (wrong, 2))
-    turns = Rotation.from_rotvec(np.outer(rng.uniform(-np.pi, np.pi, count), [0, 0, 1])).as_matrix()
-    affinities[~inliers] = turns[~inliers, :2, :2] * np.exp(rng.normal(0, 0.3, (wrong, 1, 2)))
+    turns = _turn(rng.uniform(-np.pi, np.pi, count))
+    affinities[~inliers] = turns[~inliers] * np.exp(rng.normal(0, 0.3, (wrong, 1, 2)))
 
     magnitudes = np.linalg.norm(affinities, axis=(1, 2), keepdims=True)
     matches = Matches(
@@ -98,7 +111,7 @@ def make_affine_scene(seed: int, count: int = 300, *, kind: str = "affine", **se
     settings = {**settings, "planar_share": 1.0}
     scene, exact = make_scene(seed, count, **settings), make_scene(seed, count, planar_share=1.0).matches
     rng, centre = np.random.default_rng([seed, 1]), np.array(IMAGE_SIZE) / 2
-    turn = Rotation.from_rotvec([0, 0, rng.uniform(-np.pi, np.pi)]).as_matrix()[:2, :2]
+    turn = _turn(rng.uniform(-np.pi, np.pi))
     A = {"translation": np.eye(2), "rigid": turn}.get(kind, turn * np.exp(rng.normal(0, 0.2)))
     if kind == "affine":
         A = A @ (np.eye(2) + rng.normal(0, 0.15, (2, 2)))
