@@ -19,6 +19,7 @@ report: "workflow/report/workflow.rst"
 
 onstart:
     lock_folder()
+    lift_rate_limit(workflow.scheduler)
     remove_half_written("results", "resources/data")
 
 

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 
 import pytest
 from data_helpers import download_settings, hpatches_files, serve, write_archives, write_files
@@ -54,6 +55,28 @@ def test_the_full_run_is_planned_whole(tmp_path):
     jobs = planned(snakemake(tmp_path, {}, "reproduce-all", "-n", "--quiet", "rules"))
     assert jobs["download"] == 4 and jobs["figure"] == 14
     assert jobs["extract_features"] == 3 * 10 * 5 + 6 * 2  # data sets x batches x kinds of features
+
+
+COUNTING_TIMERS = """
+import threading
+from affgeom.benchmark.jobs import lift_rate_limit
+onstart:
+    lift_rate_limit(workflow.scheduler)
+onsuccess:
+    print(sum(isinstance(thread, threading.Timer) for thread in threading.enumerate()))
+rule all:
+    input: expand("{n}.txt", n=range(5))
+rule one:
+    output: touch("{n}.txt")
+"""
+
+
+@pytest.mark.parametrize("flags", [[], ["--max-jobs-per-timespan", "50/1s"]])
+def test_finished_jobs_leave_timers_only_under_a_users_own_rate_limit(tmp_path, flags):
+    (tmp_path / "Snakefile").write_text(COUNTING_TIMERS)
+    command = [sys.executable, "-m", "snakemake", "--cores", "1", "--scheduler", "greedy", *flags]
+    timers = int(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout)
+    assert (timers > 0) == bool(flags)
 
 
 def test_a_data_sets_target_needs_no_other(tmp_path):

@@ -6,7 +6,7 @@ from snakemake.exceptions import WorkflowError
 
 from affgeom.benchmark import listing
 from affgeom.benchmark.digests import source_digest
-from affgeom.benchmark.jobs import lock_folder, remove_half_written
+from affgeom.benchmark.jobs import lift_rate_limit, lock_folder, remove_half_written
 from affgeom.benchmark.plan import PUBLIC_TARGETS, REFINED, Plan
 from affgeom.benchmark.public import BENCHMARKS
 from affgeom.benchmark.settings import SettingsError, load_settings

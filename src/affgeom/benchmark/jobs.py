@@ -58,6 +58,17 @@ def lock_folder(folder: str = ".snakemake") -> None:
             raise RuntimeError("another run of the workflow is at work in this folder") from None
 
 
+def lift_rate_limit(scheduler: Any) -> None:
+    """Drop Snakemake's default limit of 100 jobs a second, which has no switch. A stricter one is kept.
+
+    Under a limit, each finished job leaves a timer that wakes the scheduler every second from then on.
+    After a few hundred jobs, these keep a core busy beside the timed experiments.
+    """
+    limit = getattr(scheduler, "job_rate_limiter", None)
+    if limit and limit.max_jobs >= 100 * limit.timespan:
+        scheduler.job_rate_limiter = None
+
+
 def remove_half_written(*folders: str) -> None:
     """Delete the temporary files of `atomic_path` that killed jobs have left. The caller holds the lock."""
     for folder in folders:
