@@ -62,7 +62,7 @@ def lift_rate_limit(scheduler: Any) -> None:
     """Drop Snakemake's default limit of 100 jobs a second, which has no switch. A stricter one is kept.
 
     Under a limit, each finished job leaves a timer that wakes the scheduler every second from then on.
-    After a few hundred jobs, these keep a core busy beside the timed experiments.
+    After a few hundred jobs, that takes a good part of a core beside the timed experiments.
     """
     limit = getattr(scheduler, "job_rate_limiter", None)
     if limit and limit.max_jobs >= 100 * limit.timespan:
