@@ -89,7 +89,8 @@ def test_the_table_says_where_pages_went_after_one_is_left_out(affgeom):
 def test_an_interrupted_run_leaves_no_table_and_says_how_to_repeat_it(affgeom, monkeypatch):
     command = "align", *write(FRAMES), "-o", "out", "--effort", "quick"
     with monkeypatch.context() as patch:
-        patch.setattr("affgeom.cli.align.as_cells", lambda _: signal.raise_signal(signal.SIGINT))
+        # A real signal would be ignored where the tests run in the background.
+        patch.setattr("affgeom.cli.align.as_cells", lambda _: signal.default_int_handler(signal.SIGINT, None))
         outcome = affgeom(*command)
 
     assert outcome.code == 130 and "repeat the command with --overwrite" in outcome.err
